@@ -11,8 +11,8 @@ import xarray as xr
 from common import DATA
 
 import lidarkit as lk
+from lidarkit.core.raster import raster_on
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.rasters import raster_on
 
 DELFT = DATA / "delft_ahn3_buildings"
 

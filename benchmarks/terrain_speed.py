@@ -17,8 +17,8 @@ from rasterio.transform import Affine
 from scipy import ndimage
 
 import lidarkit as lk
-from lidarkit.io.crs import crs_of
-from lidarkit.io.rasters import new_raster
+from lidarkit.core.crs import crs_of
+from lidarkit.core.raster import new_raster
 
 RADIUS, DIRECTIONS = 20, 8  # Whitebox's openness has eight directions and no others.
 

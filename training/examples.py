@@ -14,12 +14,12 @@ import numpy as np
 import xarray as xr
 
 import lidarkit as lk
+from lidarkit.core.cloud import later_return_follows
+from lidarkit.core.crs import metric_units
 from lidarkit.ground.adaptive.candidates import Candidates
 from lidarkit.ground.adaptive.evidence import Evidence
 from lidarkit.ground.local import LocalPoints
 from lidarkit.ground.noise import find_low
-from lidarkit.io.cloud import later_return_follows
-from lidarkit.io.crs import metric_units
 from lidarkit.io.las_reader import inside
 
 DATA = Path(os.environ.get("LIDARKIT_DATA", Path(__file__).parents[2] / "shared" / "data"))

@@ -18,9 +18,9 @@ import pandas as pd
 
 from lidarkit.batch.index import Source
 from lidarkit.batch.workspace import Workspace, digest, stamp
+from lidarkit.core.cloud import NOISE
+from lidarkit.core.files import replacing
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.cloud import NOISE
-from lidarkit.io.files import replacing
 from lidarkit.io.las_layout import Layout
 from lidarkit.io.las_stream import checked_layout, fields_for, read_packed, unpack
 from lidarkit.io.points import read_points, write_points

@@ -13,10 +13,10 @@ import xarray as xr
 
 from lidarkit.batch.blocks import BLOCK, Part, block_of, gather, in_file_order
 from lidarkit.batch.workspace import Workspace, digest
+from lidarkit.core.cloud import HIGH_NOISE, LOW_NOISE
+from lidarkit.core.crs import with_crs
 from lidarkit.geometry.grid import Grid
 from lidarkit.ground.local import anchored
-from lidarkit.io.cloud import HIGH_NOISE, LOW_NOISE
-from lidarkit.io.crs import with_crs
 from lidarkit.io.las_reader import inside
 from lidarkit.io.las_stream import unpack
 

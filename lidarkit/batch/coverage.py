@@ -19,14 +19,15 @@ from lidarkit.batch.run import NothingToDo, Run
 from lidarkit.batch.strips import StripRule, files_overlap
 from lidarkit.batch.tallies import Plan, Points, tally
 from lidarkit.batch.workspace import Workspace, digest
+from lidarkit.core.cloud import class_name
+from lidarkit.core.crs import horizontal_part
+from lidarkit.core.raster import raster_on, transform_of
+from lidarkit.core.vector import polygons_in
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.cloud import class_name
-from lidarkit.io.crs import horizontal_part
-from lidarkit.io.rasters import raster_on, transform_of
 from lidarkit.quality import voids
 from lidarkit.quality.coverage import Coverage
 from lidarkit.quality.sidelap import measure_sidelap
-from lidarkit.surface.sheets import polygons_in, sheets_over
+from lidarkit.surface.sheets import sheets_over
 
 #: A further measurement on one chunk. Its repr must tell all that its result depends on.
 Extra = Callable[[Workspace, Points], Any]

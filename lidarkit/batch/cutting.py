@@ -18,14 +18,15 @@ from lidarkit.batch.index import list_files, refuse_inputs
 from lidarkit.batch.run import NothingToDo, Run
 from lidarkit.batch.runner import stop_if_asked
 from lidarkit.batch.workspace import Workspace, digest
+from lidarkit.core.crs import parse_crs, with_crs
+from lidarkit.core.vector import holds, within
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.grid import MAX_CELLS
-from lidarkit.io.crs import parse_crs, with_crs
 from lidarkit.io.las_stream import unpack
 from lidarkit.io.las_writer import fitting_offsets, write_packed
 from lidarkit.io.mosaic import Mosaic
 from lidarkit.io.rasters import write_raster
-from lidarkit.surface.sheets import holds, sheets_over, within
+from lidarkit.surface.sheets import sheets_over
 
 
 def cut_points(run: Run, out: Path, sheets: Any, inputs: Sequence[Path]) -> geopandas.GeoDataFrame:

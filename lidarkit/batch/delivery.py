@@ -17,11 +17,12 @@ from lidarkit.batch.coverage import Extra, Request, measure_coverage
 from lidarkit.batch.index import index_files, list_files
 from lidarkit.batch.run import Run
 from lidarkit.batch.survey import Survey
+from lidarkit.core.crs import crs_of, height_unit, require_same_crs, with_crs
+from lidarkit.core.files import PathLike
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError
 from lidarkit.ground.scoring import GroundScore
 from lidarkit.io.checkpoints import read_checkpoints
-from lidarkit.io.crs import crs_of, height_unit, require_same_crs, with_crs
-from lidarkit.io.files import PathLike, provenance
 from lidarkit.io.mosaic import Mosaic
 from lidarkit.io.rasters import read_raster
 from lidarkit.quality import accuracy, planimetry

@@ -13,9 +13,10 @@ import pyproj
 import shapely
 import xarray as xr
 
+from lidarkit.core.crs import crs_of, crs_units, metric_units, same_crs, with_crs
+from lidarkit.core.files import PathLike, existing_file, refuse_input
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import crs_of, crs_units, metric_units, same_crs, with_crs
-from lidarkit.io.files import PathLike, existing_file, is_simulated, refuse_input
 from lidarkit.io.las_crs import read_crs
 from lidarkit.io.las_reader import SIMULATED
 from lidarkit.io.las_stream import checked_layout

@@ -21,9 +21,9 @@ from lidarkit.batch.repeats import count_repeats
 from lidarkit.batch.run import NothingToDo, Run
 from lidarkit.batch.runner import stop_if_asked
 from lidarkit.batch.workspace import Workspace, digest
+from lidarkit.core import cloud as clouds
 from lidarkit.ground.classify import classify_ground
 from lidarkit.ground.noise import classify_noise
-from lidarkit.io import cloud as clouds
 from lidarkit.io.las_stream import read_packed, unpack
 from lidarkit.io.las_writer import write_packed
 from lidarkit.io.mosaic import Mosaic

@@ -10,10 +10,11 @@ import pandas as pd
 
 from lidarkit.batch.models import FAR_FROM_GROUND
 from lidarkit.batch.run import Run
-from lidarkit.display import GREEN, RED, Card, Result
-from lidarkit.io.cloud import class_name
+from lidarkit.core.classes import GREEN, RED
+from lidarkit.core.cloud import class_name
 from lidarkit.io.info import cloud_facts
 from lidarkit.io.mosaic import Mosaic
+from lidarkit.plotting.display import Card, Result
 from lidarkit.quality.document import Chapter
 from lidarkit.quality.overview import write_overview
 from lidarkit.quality.report import AccuracyReport

@@ -10,9 +10,10 @@ import xarray as xr
 from lidarkit.batch.chunks import Chunk
 from lidarkit.batch.run import NothingToDo, Run
 from lidarkit.batch.workspace import Workspace, digest
+from lidarkit.core.raster import single_band
 from lidarkit.errors import LidarkitError
 from lidarkit.io.mosaic import Box, Mosaic
-from lidarkit.io.rasters import single_band, write_raster
+from lidarkit.io.rasters import write_raster
 
 RasterFunction = Callable[[xr.Dataset], xr.DataArray | None]
 

@@ -10,9 +10,9 @@ from lidarkit.batch.chunks import Chunk
 from lidarkit.batch.repeats import fingerprints
 from lidarkit.batch.tallies import Points
 from lidarkit.batch.workspace import Workspace
+from lidarkit.core.cloud import GROUND, classes_of
 from lidarkit.errors import LidarkitError
 from lidarkit.ground.scoring import score
-from lidarkit.io.cloud import GROUND, classes_of
 from lidarkit.quality.cloud_heights import probe_cloud
 from lidarkit.quality.findings import FLAT, SLOPING, compared
 from lidarkit.quality.planimetry import edge_offsets

@@ -17,9 +17,9 @@ from lidarkit.batch.chunks import Chunk, Frame, Share
 from lidarkit.batch.index import Source, file_table
 from lidarkit.batch.runner import Runner
 from lidarkit.batch.workspace import Workspace
+from lidarkit.core.crs import Units, crs_units
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.extent import mean_spacing
-from lidarkit.io.crs import Units, crs_units
 from lidarkit.io.info import cloud_faults
 
 if TYPE_CHECKING:

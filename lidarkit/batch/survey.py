@@ -18,7 +18,10 @@ from lidarkit.batch.models_report import Models, write_report
 from lidarkit.batch.run import NothingToDo, Run
 from lidarkit.batch.runner import open_runner
 from lidarkit.batch.workspace import discard_workspace, open_workspace
-from lidarkit.display import BLUE, RED, Card, Result
+from lidarkit.core.classes import BLUE, RED
+from lidarkit.core.crs import parse_crs
+from lidarkit.core.files import PathLike
+from lidarkit.core.history import sources
 from lidarkit.errors import (
     LidarkitError,
     LidarkitWarning,
@@ -27,9 +30,8 @@ from lidarkit.errors import (
     require_positive,
     warn,
 )
-from lidarkit.io.crs import parse_crs
-from lidarkit.io.files import PathLike, sources
 from lidarkit.io.mosaic import Mosaic
+from lidarkit.plotting.display import Card, Result
 from lidarkit.quality.accuracy import check_surface, placed, surface_of
 from lidarkit.quality.specification import read_spec
 

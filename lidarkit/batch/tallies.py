@@ -13,12 +13,12 @@ from lidarkit.batch.chunks import Chunk
 from lidarkit.batch.repeats import first_occurrences
 from lidarkit.batch.strips import StripRule
 from lidarkit.batch.workspace import Workspace
+from lidarkit.core import cloud as clouds
+from lidarkit.core.crs import crs_units
+from lidarkit.core.vector import holds
 from lidarkit.geometry.extent import covered_area
 from lidarkit.geometry.grid import Grid
-from lidarkit.io import cloud as clouds
-from lidarkit.io.crs import crs_units
 from lidarkit.quality import voids
-from lidarkit.surface.sheets import holds
 
 _FOOTPRINT_WIDTH = 6  # A strip's footprint is closed over holes under this many spacings.
 

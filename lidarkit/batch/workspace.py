@@ -20,8 +20,8 @@ import lazrs
 import numpy as np
 
 from lidarkit import __version__
+from lidarkit.core.files import replacing
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import replacing
 
 FORMAT_VERSION = 1
 FOLDER = ".lidarkit"

@@ -13,12 +13,12 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from lidarkit.buildings.hulls import Mesh
+from lidarkit.core import cloud as clouds
+from lidarkit.core.crs import Units, crs_of, horizontal_part, metric_units
+from lidarkit.core.history import name_of, provenance
 from lidarkit.errors import LidarkitError
 from lidarkit.geometry.extent import find_strays, mean_spacing
 from lidarkit.geometry.grid import Grid
-from lidarkit.io import cloud as clouds
-from lidarkit.io.crs import Units, crs_of, horizontal_part, metric_units
-from lidarkit.io.files import name_of, provenance
 
 _FINEST = 0.2  # m; closer points add nothing to a roof.
 _FEWEST = 6

@@ -12,9 +12,9 @@ from lidarkit.buildings.blocks import Block, Town
 from lidarkit.buildings.hough import runs_along
 from lidarkit.buildings.octree import WALL, Planes, split_and_merge
 from lidarkit.buildings.roof_lines import Face, roof_lines
-from lidarkit.display import Card, Result
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, require_between, require_positive
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Card, Result
 
 _FACE = {
     "plane": int,

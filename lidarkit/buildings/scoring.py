@@ -13,13 +13,14 @@ from matplotlib.path import Path
 from scipy.spatial import cKDTree
 
 from lidarkit.buildings.hulls import polygons_in
-from lidarkit.display import BLUE, GREY, ORANGE, Card, Figure, Result
+from lidarkit.core.classes import BLUE, GREY, ORANGE
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.crs import crs_units, unit_name
+from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.vector import in_crs, read_polygons
 from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.io.cloud import coordinates
-from lidarkit.io.crs import crs_units, unit_name
-from lidarkit.io.files import is_simulated, provenance
-from lidarkit.io.vectors import in_crs, read_polygons
-from lidarkit.surface.pictures import label_map_axes
+from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.pictures import label_map_axes
 
 _CRACK = 0.02  # m between footprints that are meant to touch
 _STEP = 0.05  # m between the samples of a line

@@ -17,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from tqdm import tqdm
 
+    from lidarkit.core.files import replacing
     from lidarkit.io.catalog import cache_folder, datasets, obtain
-    from lidarkit.io.files import replacing
 
     entries = [entry for dataset in datasets().values() for entry in dataset["files"]]
     folder = options.to or cache_folder()

@@ -40,8 +40,8 @@ def run(options: argparse.Namespace) -> int:
 
 def copy_notebooks(here: Path) -> Path:
     """The folder of notebooks to work in, with a copy of each that it lacks."""
+    from lidarkit.core.files import replacing
     from lidarkit.io.catalog import bundled
-    from lidarkit.io.files import replacing
 
     folder = here if (here / _FIRST).exists() else here / "notebooks"
     missing = [

@@ -7,14 +7,14 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 from skimage.morphology import reconstruction
 
+from lidarkit.core.cloud import coordinates, valid_points
+from lidarkit.core.crs import crs_of, horizontal_part, metric_units
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import raster_on, single_band, transform_of
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.geometry.extent import mean_spacing
 from lidarkit.geometry.grid import Grid, empty_areas
 from lidarkit.geometry.tin import Tin
-from lidarkit.io.cloud import coordinates, valid_points
-from lidarkit.io.crs import crs_of, horizontal_part, metric_units
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import raster_on, single_band, transform_of
 from lidarkit.surface.heights import height_above_ground
 
 _LAYER = 2.0  # m

@@ -6,11 +6,12 @@ import geopandas
 import numpy as np
 import pandas as pd
 
-from lidarkit.display import BLUE, GREY, ORANGE, RED, Figure
+from lidarkit.core.classes import BLUE, GREY, ORANGE, RED
+from lidarkit.core.crs import crs_units, unit_name
+from lidarkit.core.history import is_simulated
 from lidarkit.forest.circles import Circle
-from lidarkit.io.crs import crs_units, unit_name
-from lidarkit.io.files import is_simulated
-from lidarkit.surface.pictures import label_map_axes
+from lidarkit.plotting.display import Figure
+from lidarkit.plotting.pictures import label_map_axes
 
 _QUALITY = {"good": BLUE, "fair": ORANGE, "poor": RED}
 

@@ -8,13 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle as CirclePatch
 
-from lidarkit.display import BLUE, GREY, RED, Card, Figure, Result
+from lidarkit.core.classes import BLUE, GREY, RED
+from lidarkit.core.cloud import coordinates, valid_points
+from lidarkit.core.crs import metric_units
+from lidarkit.core.history import is_simulated, name_of
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.forest import cones
 from lidarkit.forest.cones import RADIUS, SECTORS, TAPER, Fit
-from lidarkit.io.cloud import coordinates, valid_points
-from lidarkit.io.crs import metric_units
-from lidarkit.io.files import is_simulated, name_of
+from lidarkit.plotting.display import Card, Figure, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

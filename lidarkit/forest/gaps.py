@@ -10,13 +10,14 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.display import BLUE, GREEN, ORANGE, RED, YELLOW, Card, Figure, Result
+from lidarkit.core.classes import BLUE, GREEN, ORANGE, RED, YELLOW
+from lidarkit.core.crs import crs_of, horizontal_part
+from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.raster import transform_of
 from lidarkit.errors import LidarkitError, require_between, require_positive, warn
 from lidarkit.forest.canopy import metric_chm
-from lidarkit.io.crs import crs_of, horizontal_part
-from lidarkit.io.files import is_simulated, provenance
-from lidarkit.io.rasters import transform_of
-from lidarkit.surface.pictures import draw_raster
+from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.pictures import draw_raster
 from lidarkit.surface.sampling import align
 
 _BIN = 0.5  # m

@@ -7,13 +7,13 @@ import xarray as xr
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
+from lidarkit.core import cloud as clouds
+from lidarkit.core.crs import Units, metric_units
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError
 from lidarkit.geometry.extent import find_strays
 from lidarkit.geometry.grid import Grid
 from lidarkit.ground.classify import classify_ground
-from lidarkit.io import cloud as clouds
-from lidarkit.io.crs import Units, metric_units
-from lidarkit.io.files import name_of
 
 _CELL = 0.5  # m
 _NEIGHBOURS = 16

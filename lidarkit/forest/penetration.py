@@ -8,15 +8,16 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from lidarkit.display import BLUE, GREY, RED, Card, Figure, Result, literal
+from lidarkit.core.classes import BLUE, GREY, RED
+from lidarkit.core.cloud import coordinates, later_return_follows, valid_points
+from lidarkit.core.crs import crs_of, horizontal_part, metric_units, require_same_crs, same_crs
+from lidarkit.core.datums import transformer_between
+from lidarkit.core.history import is_simulated, name_of, provenance
+from lidarkit.core.raster import raster_on, single_band, transform_of
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive, warn
 from lidarkit.forest.canopy import heights_of
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.cloud import coordinates, later_return_follows, valid_points
-from lidarkit.io.crs import crs_of, horizontal_part, metric_units, require_same_crs, same_crs
-from lidarkit.io.files import is_simulated, name_of, provenance
-from lidarkit.io.rasters import raster_on, single_band, transform_of
-from lidarkit.surface.reprojection import transformer_between
+from lidarkit.plotting.display import Card, Figure, Result, literal
 from lidarkit.surface.sampling import align
 
 _MOST_ECHOES = 15  # That a LAS file can give one pulse.

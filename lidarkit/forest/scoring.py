@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from lidarkit.display import Card, Result
+from lidarkit.core.crs import crs_units
+from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.forest.stand import tree_column, tree_places
-from lidarkit.io.crs import crs_units
-from lidarkit.io.files import is_simulated, provenance
+from lidarkit.plotting.display import Card, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

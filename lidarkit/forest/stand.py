@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import cKDTree
 
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.crs import crs_units, metric_units
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_between, require_positive
-from lidarkit.io.cloud import coordinates
-from lidarkit.io.crs import crs_units, metric_units
-from lidarkit.io.files import provenance
 
 _METHODS = ("even", "below", "above")
 _THICKEST = 5.0  # m; no stand's median diameter is larger.

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import cKDTree
 
-from lidarkit.display import Card, Figure, Result
+from lidarkit.core.crs import crs_of, horizontal_part
+from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.forest import charts, profiles
 from lidarkit.forest.circles import Circle
@@ -17,8 +18,7 @@ from lidarkit.forest.columns import Columns
 from lidarkit.forest.cones import PLACE, RADIUS, SLOPES, Fit
 from lidarkit.forest.heights import Plot
 from lidarkit.forest.tracking import find_stems
-from lidarkit.io.crs import crs_of, horizontal_part
-from lidarkit.io.files import is_simulated, provenance
+from lidarkit.plotting.display import Card, Figure, Result
 
 _TREE = {
     "tree": int,

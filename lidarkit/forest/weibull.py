@@ -7,10 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from lidarkit.display import BLUE, GREEN, ORANGE, RED, Card, Figure, Result
+from lidarkit.core.classes import BLUE, GREEN, ORANGE, RED
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.forest.stand import tree_column
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Card, Figure, Result
 
 _RESAMPLES = 199
 # The locations that are tried lie these shares of the way from the smallest diameter to zero.

@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from lidarkit.core import cloud as clouds
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.kernels import kernel, release_memory
 from lidarkit.ground.adaptive.method import Adaptive
 from lidarkit.ground.local import LocalPoints
 from lidarkit.ground.ptd import PTD
 from lidarkit.ground.smrf import SMRF
-from lidarkit.io import cloud as clouds
-from lidarkit.io.files import name_of
 
 Method = Adaptive | PTD | SMRF
 

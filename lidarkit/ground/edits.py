@@ -10,9 +10,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from lidarkit.display import Card, Result
-from lidarkit.errors import LidarkitError, require_positive, warn
-from lidarkit.io.cloud import (
+from lidarkit.core.cloud import (
     GROUND,
     class_name,
     classes_of,
@@ -21,9 +19,13 @@ from lidarkit.io.cloud import (
     in_classes,
     with_classes,
 )
-from lidarkit.io.files import PathLike, existing_file, name_of, replacing
+from lidarkit.core.files import PathLike, existing_file, replacing
+from lidarkit.core.history import name_of
+from lidarkit.core.vector import as_line
+from lidarkit.errors import LidarkitError, require_positive, warn
 from lidarkit.io.text import decode
-from lidarkit.surface.sampling import as_line, cut_profile
+from lidarkit.plotting.display import Card, Result
+from lidarkit.surface.sampling import cut_profile
 
 _FORMAT, FORMAT_VERSION = "lidarkit-edits", 1
 Range = tuple[float, float]

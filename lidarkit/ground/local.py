@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.cloud import coordinates, later_return_follows
+from lidarkit.core.crs import metric_units
 from lidarkit.geometry.extent import find_strays, mean_spacing, value_range
 from lidarkit.geometry.grid import Grid
 from lidarkit.geometry.kernels import in_blocks, kernel, on_threads
-from lidarkit.io.cloud import coordinates, later_return_follows
-from lidarkit.io.crs import metric_units
 
 T = TypeVar("T")
 

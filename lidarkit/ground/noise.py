@@ -5,10 +5,7 @@ import xarray as xr
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from lidarkit.errors import require_count, require_positive
-from lidarkit.geometry.kernels import in_blocks, kernel
-from lidarkit.ground.local import LocalPoints
-from lidarkit.io.cloud import (
+from lidarkit.core.cloud import (
     HIGH_NOISE,
     LOW_NOISE,
     classes_of,
@@ -16,6 +13,9 @@ from lidarkit.io.cloud import (
     valid_points,
     with_classes,
 )
+from lidarkit.errors import require_count, require_positive
+from lidarkit.geometry.kernels import in_blocks, kernel
+from lidarkit.ground.local import LocalPoints
 
 
 def classify_noise(

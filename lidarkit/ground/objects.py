@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from lidarkit.core import cloud as clouds
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.ground.local import LocalPoints
 from lidarkit.ground.roofs import find_buildings
-from lidarkit.io import cloud as clouds
 from lidarkit.surface.heights import height_above_ground
 
 _OPEN = (

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from lidarkit.display import Card
+from lidarkit.core.cloud import GROUND, classes_of
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.io.cloud import GROUND, classes_of
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Card
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,15 +11,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
-from lidarkit.display import BLUE, GREY, RED, Card, Figure, Result
+from lidarkit.core.classes import BLUE, GREY, RED
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
 from lidarkit.ground.adaptive.method import Adaptive
 from lidarkit.ground.classify import Method, checked_method, classify_ground
 from lidarkit.ground.ptd import PTD
 from lidarkit.ground.scoring import ground_mask, score
 from lidarkit.ground.smrf import SMRF
-from lidarkit.io.cloud import coordinates
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Card, Figure, Result
 
 _SEARCHED: dict[type, dict[str, Sequence[float]]] = {
     Adaptive: {

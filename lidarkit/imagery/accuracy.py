@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lidarkit.display import Card, Figure, Result, literal
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.labels import class_map, legend_of
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Card, Figure, Result, literal
 
 _MAX_CLASSES = 1000
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lidarkit.display import Card, Result
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.contextual import Contextual
 from lidarkit.imagery.labels import class_map, clump, legend_of
@@ -15,7 +15,7 @@ from lidarkit.imagery.moi2012 import Moi2012
 from lidarkit.imagery.samples import SampleError
 from lidarkit.imagery.stack import Stack
 from lidarkit.imagery.training import Mapper, fit_estimator, gather
-from lidarkit.io.files import provenance
+from lidarkit.plotting.display import Card, Result
 
 _NAMED = {"contextual": Contextual, "moi2012": Moi2012, "maximum_likelihood": MaximumLikelihood}
 

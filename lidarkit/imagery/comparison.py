@@ -10,13 +10,14 @@ import pandas as pd
 import xarray as xr
 from sklearn.model_selection import GroupKFold
 
-from lidarkit.display import BLUE, GREEN, ORANGE, Card, Figure, Result, literal
+from lidarkit.core.classes import BLUE, GREEN, ORANGE
 from lidarkit.errors import LidarkitError, require_count
 from lidarkit.imagery.accuracy import MapAccuracy, score_map, score_matrix
 from lidarkit.imagery.classification import train_classifier
 from lidarkit.imagery.labels import class_map
 from lidarkit.imagery.objects import describe
 from lidarkit.imagery.stack import Stack
+from lidarkit.plotting.display import Card, Figure, Result, literal
 
 _TITLES = {"spectra": "Spectra alone", "lidar": "LiDAR alone", "fused": "Fused"}
 

@@ -9,12 +9,12 @@ import xarray as xr
 from rasterio.features import rasterize
 from scipy import ndimage
 
+from lidarkit.core.crs import crs_of, metric_units
+from lidarkit.core.history import provenance
+from lidarkit.core.raster import transform_of
+from lidarkit.core.vector import in_crs, read_polygons
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive, warn
 from lidarkit.imagery.stack import Stack, as_cube, on_grid
-from lidarkit.io.crs import crs_of, metric_units
-from lidarkit.io.files import provenance
-from lidarkit.io.rasters import transform_of
-from lidarkit.io.vectors import in_crs, read_polygons
 
 
 def class_map(raster: Any, what: str, like: xr.DataArray | None = None) -> xr.DataArray:

@@ -10,14 +10,14 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from lidarkit.core.crs import metric_units, require_same_crs
+from lidarkit.core.history import provenance
+from lidarkit.core.raster import transform_of
 from lidarkit.errors import LidarkitError, require_positive, warn
 from lidarkit.imagery import group_effects
 from lidarkit.imagery.labels import placed_on, read_labelled
 from lidarkit.imagery.stack import Stack, as_cube, complete
 from lidarkit.imagery.training import fitted
-from lidarkit.io.crs import metric_units, require_same_crs
-from lidarkit.io.files import provenance
-from lidarkit.io.rasters import transform_of
 
 _CORE = 0.22  # The standard deviation of the weights about an object's middle, in its widths.
 _MOST_CELLS = 200  # Of one object. More would add time and no precision.

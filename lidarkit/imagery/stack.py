@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.crs import crs_of, require_same_crs
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import transform_of
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import crs_of, require_same_crs
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import transform_of
 
 Window = tuple[slice, slice]
 _STRIP_VALUES = 12_000_000

@@ -8,10 +8,11 @@ import xarray as xr
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from lidarkit.display import BLUE, GREY, Figure
+from lidarkit.core.classes import BLUE, GREY
 from lidarkit.geometry.grid import MAX_CELLS
 from lidarkit.imagery.samples import Moments, SampleError, by_blocks, checked
 from lidarkit.imagery.stack import Stack, cells_of
+from lidarkit.plotting.display import Figure
 
 _LARGE = 1_000_000  # Values in a cube.
 

@@ -12,8 +12,8 @@ import pandas as pd
 import pooch
 import yaml
 
+from lidarkit.core.files import replacing
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import replacing
 
 _PACKAGE = Path(__file__).parents[1]
 _CONNECT_SECONDS, _READ_SECONDS = 4, 20

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from lidarkit.core.files import PathLike, existing_file, note_input
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.io.columns import COORDINATES, Schema, split_unit, stated_headings
-from lidarkit.io.files import PathLike, existing_file, note_input
 from lidarkit.io.table import Table, is_blank, read_table
 
 _SCHEMA = Schema(

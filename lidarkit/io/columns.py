@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from lidarkit.core.crs import metres_in
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import metres_in
 from lidarkit.io.text import is_number, plain
 
 #: Headings of the three coordinates, squeezed as `split_unit` does.

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lidarkit.core.files import PathLike, existing_file, note_input
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.io.columns import Schema, split_unit, stated_headings
 from lidarkit.io.dates import read_dates
-from lidarkit.io.files import PathLike, existing_file, note_input
 from lidarkit.io.table import Table, read_table
 from lidarkit.io.text import plain
 

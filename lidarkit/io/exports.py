@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from lidarkit.core.files import PathLike, inputs_of, replacing
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.files import PathLike, inputs_of, is_simulated, replacing
 from lidarkit.io.text import defused
 
 # dBase allows this many bytes in a field's name, and in its text.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lidarkit.core.files import PathLike, existing_file, note_input
 from lidarkit.errors import LidarkitError
 from lidarkit.io.columns import Schema, split_unit
-from lidarkit.io.files import PathLike, existing_file, note_input
 from lidarkit.io.table import read_table
 
 _ENDS = {"from": "from start 起點 起點點名", "to": "to end 終點 終點點名"}

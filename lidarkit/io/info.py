@@ -9,14 +9,16 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
+from lidarkit.core import cloud as clouds
+from lidarkit.core.crs import crs_of, height_unit, horizontal_part, metric_units, unit_name
+from lidarkit.core.files import PathLike, existing_file
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import transform_of
 from lidarkit.errors import LidarkitError, LidarkitWarning
 from lidarkit.geometry.extent import covered_area, find_strays
-from lidarkit.io import cloud as clouds
 from lidarkit.io.checkpoints import read_checkpoints
-from lidarkit.io.crs import crs_of, height_unit, horizontal_part, metric_units, unit_name
-from lidarkit.io.files import PathLike, existing_file, is_simulated
 from lidarkit.io.points import is_las, read_points
-from lidarkit.io.rasters import read_raster, transform_of
+from lidarkit.io.rasters import read_raster
 
 _TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".xyz", ".pts", ".xlsx", ".xls")
 _CHECKPOINT_COLUMNS = {"cover", "terrain", "vegetation_height", "z_dem"}

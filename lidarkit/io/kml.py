@@ -5,7 +5,8 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import pandas as pd
 
-from lidarkit.io.files import is_simulated, replacing, sources
+from lidarkit.core.files import replacing
+from lidarkit.core.history import is_simulated, sources
 
 
 def write_kml_lines(lines: pd.DataFrame, path: Path, *, name: str, altitude: str) -> None:

@@ -10,7 +10,7 @@ import pyproj
 import rasterio
 from pyproj.crs import CompoundCRS
 
-from lidarkit.io.crs import crs_units, horizontal_part
+from lidarkit.core.crs import crs_units, horizontal_part
 from lidarkit.io.las_layout import LasSource, Record
 
 _PROJECTION = "LASF_Projection"

@@ -10,8 +10,8 @@ import lazrs
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.crs import with_crs
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.crs import with_crs
 from lidarkit.io.las_crs import read_crs
 from lidarkit.io.las_layout import Layout, read_layout
 

@@ -10,10 +10,10 @@ import pyproj
 import xarray as xr
 
 from lidarkit import __version__
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.crs import crs_of
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.io.cloud import coordinates
-from lidarkit.io.crs import crs_of
-from lidarkit.io.files import is_simulated
 from lidarkit.io.las_crs import crs_records, is_crs_record, read_crs
 from lidarkit.io.las_layout import EXTRA_BYTES, WAVEFORM_DATA, LasSource, Record
 from lidarkit.io.las_reader import SCAN_ANGLE_STEP, SIMULATED, variable_name

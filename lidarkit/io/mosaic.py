@@ -14,10 +14,10 @@ from rasterio._err import CPLE_BaseError
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
+from lidarkit.core.crs import metres_in, parse_crs, same_crs, unit_name
+from lidarkit.core.files import existing_file
+from lidarkit.core.raster import new_raster
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import metres_in, parse_crs, same_crs, unit_name
-from lidarkit.io.files import existing_file
-from lidarkit.io.rasters import new_raster
 
 Box = tuple[float, float, float, float]
 MAX_MOSAIC_CELLS = 2**38

@@ -11,11 +11,11 @@ import pandas as pd
 import pyproj
 from scipy.spatial.transform import Rotation
 
+from lidarkit.core.crs import crs_units, horizontal_part, parse_crs
+from lidarkit.core.files import PathLike, existing_file, note_input
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.rotations import Attitude, swap_axes
 from lidarkit.io.columns import COORDINATES, Schema, split_unit, stated_headings
-from lidarkit.io.crs import crs_units, horizontal_part, parse_crs
-from lidarkit.io.files import PathLike, existing_file, note_input
 from lidarkit.io.table import Table, read_table
 from lidarkit.io.text import decode
 

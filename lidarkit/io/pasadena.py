@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from lidarkit.core.files import replacing
 from lidarkit.io.catalog import datasets
 from lidarkit.io.exports import write_csv
-from lidarkit.io.files import replacing
 from lidarkit.io.spectra import read_spectra
 
 # Each target's files: the end of its name under remote/, and its name under insitu/.

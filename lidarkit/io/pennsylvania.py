@@ -9,8 +9,9 @@ import pyproj
 import rdata
 from affine import Affine
 
+from lidarkit.core.raster import new_raster
 from lidarkit.io.pennsylvania_training import write_training
-from lidarkit.io.rasters import new_raster, write_raster
+from lidarkit.io.rasters import write_raster
 
 # For each band of Landsat 7 ETM+: its edges in nm, and this scene's gain and offset to W/m²/sr/µm.
 _BANDS = {

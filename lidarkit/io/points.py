@@ -7,18 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.crs import crs_of, height_unit, parse_crs, require_same_crs, with_crs
+from lidarkit.core.files import PathLike, existing_file, inputs_of, note_input, replacing
+from lidarkit.core.history import name_of, provenance
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.cloud import coordinates
-from lidarkit.io.crs import crs_of, height_unit, parse_crs, require_same_crs, with_crs
-from lidarkit.io.files import (
-    PathLike,
-    existing_file,
-    inputs_of,
-    name_of,
-    note_input,
-    provenance,
-    replacing,
-)
 from lidarkit.io.las_crs import is_crs_record
 from lidarkit.io.las_reader import Bounds, inside, read_las
 from lidarkit.io.las_writer import write_las

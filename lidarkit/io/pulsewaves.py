@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lidarkit.core.crs import parse_crs, with_crs
+from lidarkit.core.files import note_input
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.crs import parse_crs, with_crs
-from lidarkit.io.files import note_input
 from lidarkit.io.las_crs import read_crs
 from lidarkit.io.las_layout import LasSource, Record
 from lidarkit.io.las_reader import Bounds, explained, inside

@@ -1,91 +1,22 @@
-"""Rasters to and from files, and what every step may assume about one."""
+"""Rasters to and from files."""
 
 import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 import rasterio
 import xarray as xr
-from rasterio.transform import Affine
 
+from lidarkit.core.crs import crs_of, metres_in, parse_crs, unit_name
+from lidarkit.core.files import PathLike, existing_file, inputs_of, note_input, replacing
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import masked, new_raster, single_band, transform_of
 from lidarkit.errors import LidarkitError
-from lidarkit.geometry.grid import Grid
 from lidarkit.io import class_maps, envi
-from lidarkit.io.crs import crs_of, metres_in, parse_crs, unit_name, with_crs
-from lidarkit.io.files import (
-    PathLike,
-    existing_file,
-    inputs_of,
-    is_simulated,
-    name_of,
-    note_input,
-    replacing,
-)
 from lidarkit.io.raster_values import opened, read_values
 
 _STRIP = 16  # Rows in a strip of a cube that is written block by block.
-
-
-def new_raster(values: np.ndarray, transform: Affine, crs: pyproj.CRS | None) -> xr.DataArray:
-    """A raster on (y, x) or (band, y, x) whose first cell has its corner where `transform` says."""
-    rows, columns = values.shape[-2:]
-    coords = {
-        "y": (transform.f / transform.e + np.arange(rows) + 0.5) * transform.e,
-        "x": (transform.c / transform.a + np.arange(columns) + 0.5) * transform.a,
-    }
-    return _georeferenced(values, coords, transform, crs)
-
-
-def raster_on(grid: Grid, values: np.ndarray, crs: pyproj.CRS | None) -> xr.DataArray:
-    """A raster on one of our grids. Equal cells of two such rasters have equal coordinates."""
-    transform = Affine(grid.cell, 0, grid.west * grid.cell, 0, -grid.cell, grid.north * grid.cell)
-    return _georeferenced(values, {"y": grid.y, "x": grid.x}, transform, crs)
-
-
-def single_band(raster: xr.DataArray, step: str) -> xr.DataArray:
-    """A raster as `step` needs it: on (y, x), north up, with NaN for no data."""
-    if isinstance(raster, xr.DataArray) and raster.sizes.get("band") == 1:
-        raster = raster.squeeze("band", drop=True)
-    if not (
-        isinstance(raster, xr.DataArray) and {"x", "y"} == set(raster.dims) <= set(raster.coords)
-    ):
-        raise LidarkitError(
-            f"{step} needs a raster of one band with x and y coordinates, as lk.make_dem and "
-            "lk.read_raster return it."
-        )
-    if not raster.size:
-        raise LidarkitError(f"{name_of(raster, 'The raster')} has no cells.")
-    return north_up(_masked(raster.transpose("y", "x")))
-
-
-def north_up(raster: xr.DataArray) -> xr.DataArray:
-    """A raster or cube whose rows run from north to south, and its columns from west to east."""
-    if raster["y"][0] < raster["y"][-1]:
-        raster = raster.isel(y=slice(None, None, -1))
-    return raster.isel(x=slice(None, None, -1)) if raster["x"][0] > raster["x"][-1] else raster
-
-
-def transform_of(raster: xr.DataArray) -> Affine:
-    """The placement of a raster, from its coordinates, which stay right when it is sliced."""
-    steps = []
-    for axis, stored in (("x", 0), ("y", 4)):
-        centres = raster[axis].values
-        if len(centres) == 1:
-            steps.append(raster.rio.transform()[stored])
-            continue
-        steps.append(float(centres[-1] - centres[0]) / (len(centres) - 1))
-        if steps[-1] == 0 or np.abs(np.diff(centres) / steps[-1] - 1).max() > 1e-3:
-            raise LidarkitError(f"The raster's {axis} coordinates are not evenly spaced.")
-    west, north = float(raster["x"][0]) - steps[0] / 2, float(raster["y"][0]) - steps[1] / 2
-    return Affine(steps[0], 0, west, 0, steps[1], north)
-
-
-def box_of(raster: xr.DataArray) -> tuple[float, float, float, float]:
-    """West, south, east and north of a raster."""
-    t, (rows, columns) = transform_of(raster), raster.shape
-    return t.c, t.f + rows * t.e, t.c + columns * t.a, t.f
 
 
 def read_raster(
@@ -148,7 +79,7 @@ def write_raster(raster: xr.DataArray, path: PathLike) -> Path:
     if path.suffix.lower() not in (".tif", ".tiff"):
         raise LidarkitError(f"{path.name} cannot be written. End the name in .tif.")
     if isinstance(raster, xr.DataArray) and set(raster.dims) == {"band", "y", "x"}:
-        raster = _masked(raster.transpose("band", "y", "x"))
+        raster = masked(raster.transpose("band", "y", "x"))
     else:
         raster = single_band(raster, "write_raster")
     if raster.ndim == 3 and raster.chunks:
@@ -222,25 +153,3 @@ def _write_in_blocks(cube: xr.DataArray, path: Path) -> None:
                     raise OSError("it does not read back as written; the disk may be full")
     except rasterio.errors.RasterioError as error:
         raise OSError(f"{error}; the disk may be full") from error
-
-
-def _masked(raster: xr.DataArray) -> xr.DataArray:
-    """A raster with NaN in place of its declared no-data value."""
-    if raster.dtype.kind != "f" and np.isnan(raster.attrs.get("_FillValue", 0)):
-        # A mask or a cast of a DEM inherits attributes that no longer describe it.
-        raster = raster.copy(deep=False)
-        del raster.attrs["_FillValue"]
-    if raster.dtype == bool:
-        return raster.assign_attrs(units="")
-    no_data = raster.rio.nodata
-    if no_data is None or np.isnan(no_data):
-        return raster
-    return raster.where(raster != no_data).rio.write_nodata(np.nan)
-
-
-def _georeferenced(
-    values: np.ndarray, coords: dict[str, np.ndarray], transform: Affine, crs: pyproj.CRS | None
-) -> xr.DataArray:
-    raster = xr.DataArray(values, coords, dims=("band", "y", "x")[-values.ndim :])
-    raster = with_crs(raster, crs).rio.write_transform(transform, inplace=True)
-    return raster.rio.write_nodata(np.nan, inplace=True) if values.dtype.kind == "f" else raster

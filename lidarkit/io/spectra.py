@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.files import PathLike, existing_file, note_input
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_count, require_positive
 from lidarkit.io import envi
 from lidarkit.io.columns import Schema
-from lidarkit.io.files import PathLike, existing_file, note_input, provenance
 from lidarkit.io.table import Table, is_blank, read_table
 from lidarkit.io.text import decode, is_number, to_number
 

@@ -17,9 +17,9 @@ from pathlib import Path
 
 import numpy as np
 
+from lidarkit.core.crs import metres_in
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.io.columns import Schema, split_unit
-from lidarkit.io.crs import metres_in
 from lidarkit.io.text import decimal_marks, decode, is_number, plain, tidy, to_number
 
 Row = tuple[int, list[str]]

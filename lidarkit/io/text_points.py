@@ -9,10 +9,10 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
+from lidarkit.core.crs import crs_units, unit_name
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, LidarkitWarning, warn
 from lidarkit.io.columns import COORDINATES, Schema, split_unit, stated_headings
-from lidarkit.io.crs import crs_units, unit_name
-from lidarkit.io.files import is_simulated
 from lidarkit.io.table import SAMPLED_LINES, Table, read_plain_numbers, read_table
 from lidarkit.io.text import defused
 

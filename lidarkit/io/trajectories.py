@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pyproj
 
+from lidarkit.core.crs import crs_units, horizontal_part, parse_crs, unit_name
+from lidarkit.core.files import PathLike, existing_file, note_input
 from lidarkit.errors import LidarkitError, LidarkitWarning, require_between, warn
 from lidarkit.io.columns import COORDINATES, Schema, split_unit, stated_headings
-from lidarkit.io.crs import crs_units, horizontal_part, parse_crs, unit_name
-from lidarkit.io.files import PathLike, existing_file, note_input
 from lidarkit.io.table import SAMPLED_LINES, read_plain_numbers, read_table
 
 WEEK = 604_800.0

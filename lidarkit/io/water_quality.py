@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lidarkit.core.files import PathLike, existing_file, note_input
 from lidarkit.errors import LidarkitError, require_count, warn
 from lidarkit.io.columns import Schema, split_unit, stated_headings
 from lidarkit.io.dates import looks_like_date, read_dates
-from lidarkit.io.files import PathLike, existing_file, note_input
 from lidarkit.io.table import Table, is_blank, read_table
 from lidarkit.io.text import is_number, plain
 

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.crs import crs_of, with_crs
+from lidarkit.core.files import note_input
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.crs import crs_of, with_crs
-from lidarkit.io.files import is_simulated, note_input
 from lidarkit.io.las_layout import LasSource
 from lidarkit.io.las_reader import Bounds, read_las
 from lidarkit.io.wave_rows import companion, cut_rows, new_waveforms, whole_only

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.crs import parse_crs, with_crs
+from lidarkit.core.files import PathLike, existing_file
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import parse_crs, with_crs
-from lidarkit.io.files import PathLike, existing_file
 from lidarkit.io.las_reader import Bounds
 from lidarkit.io.pulsewaves import SIGNATURE, read_pulsewaves
 from lidarkit.io.wave_packets import read_wave_packets

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from lidarkit import __version__
-from lidarkit.display import GREEN, ORANGE, RED, Card, Result
+from lidarkit.core.classes import GREEN, ORANGE, RED
+from lidarkit.core.files import PathLike, existing_file, replacing
+from lidarkit.core.history import is_simulated, sources
 from lidarkit.errors import LidarkitError
 from lidarkit.io.exports import write_csv, write_layer
-from lidarkit.io.files import PathLike, existing_file, is_simulated, replacing, sources
 from lidarkit.io.text import decode
+from lidarkit.plotting.display import Card, Result
 from lidarkit.quality import charts
 from lidarkit.quality.coverage import Coverage
 from lidarkit.quality.document import Chapter, write_document

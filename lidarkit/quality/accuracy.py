@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lidarkit.core.crs import crs_of, metric_units, unit_name
+from lidarkit.core.files import PathLike
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import box_of, gradient, single_band
+from lidarkit.core.regrid import sample
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.crs import crs_of, metric_units, unit_name
-from lidarkit.io.files import PathLike, name_of, provenance
 from lidarkit.io.mosaic import Mosaic
-from lidarkit.io.rasters import box_of, single_band
 from lidarkit.quality.asprs import are_drawn, meets_asprs
 from lidarkit.quality.report import AccuracyReport
 from lidarkit.quality.specification import NON_VEGETATED, Specification, read_spec
 from lidarkit.quality.statistics import describe_differences, variance_test
 from lidarkit.quality.tolerance import with_tolerance
-from lidarkit.surface.relief import gradient
-from lidarkit.surface.sampling import sample
 
 Probe = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _CELLS_AT_ONCE = 4_000_000

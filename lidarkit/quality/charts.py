@@ -10,10 +10,11 @@ import xarray as xr
 from matplotlib.patches import Patch
 from shapely import plotting
 
-from lidarkit.display import BLUE, GREEN, GREY, PALETTE, RED, Figure, literal
-from lidarkit.io.crs import crs_units, unit_name
-from lidarkit.io.files import is_simulated
-from lidarkit.surface.pictures import draw_raster, label_map_axes
+from lidarkit.core.classes import BLUE, GREEN, GREY, PALETTE, RED
+from lidarkit.core.crs import crs_units, unit_name
+from lidarkit.core.history import is_simulated
+from lidarkit.plotting.display import Figure, literal
+from lidarkit.plotting.pictures import draw_raster, label_map_axes
 from lidarkit.surface.relief import hillshade
 
 if TYPE_CHECKING:

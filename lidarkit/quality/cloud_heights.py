@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import cKDTree
 
+from lidarkit.core import cloud as clouds
+from lidarkit.core.crs import metric_units
 from lidarkit.geometry.planes import fit_planes
 from lidarkit.geometry.tin import Tin
-from lidarkit.io import cloud as clouds
-from lidarkit.io.crs import metric_units
 
 #: A checkpoint is skipped where its triangle is longer (m) or the ground steeper (°) than this.
 MAX_EDGE, MAX_SLOPE = 10.0, 30.0

@@ -9,11 +9,12 @@ import xarray as xr
 from matplotlib.patches import Patch
 from shapely import plotting
 
-from lidarkit.display import BLUE, RED, SKY, Card, Figure, Result
+from lidarkit.core.classes import BLUE, RED, SKY
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.pictures import draw_raster
 from lidarkit.quality.document import Chapter
-from lidarkit.surface.pictures import draw_raster
 
 if TYPE_CHECKING:
     import geopandas

@@ -9,9 +9,10 @@ import jinja2
 import pandas as pd
 
 from lidarkit import __version__
-from lidarkit.display import Card, Figure
+from lidarkit.core.files import replacing
+from lidarkit.core.history import is_simulated, sources
 from lidarkit.io.catalog import credit_for
-from lidarkit.io.files import is_simulated, replacing, sources
+from lidarkit.plotting.display import Card, Figure
 
 
 @dataclass(frozen=True)

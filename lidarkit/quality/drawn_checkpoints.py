@@ -5,11 +5,11 @@ import pandas as pd
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core import cloud as clouds
+from lidarkit.core.crs import metric_units
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_count
 from lidarkit.geometry.grid import Grid
-from lidarkit.io import cloud as clouds
-from lidarkit.io.crs import metric_units
-from lidarkit.io.files import provenance
 from lidarkit.surface.heights import height_above_ground
 
 _CELL, _RADIUS, _CANOPY = 2.0, 10.0, 1.0  # metres

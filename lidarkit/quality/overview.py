@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from lidarkit.display import GREY, Card, Figure
-from lidarkit.io.files import is_simulated, provenance
+from lidarkit.core.classes import GREY
+from lidarkit.core.history import is_simulated, provenance
+from lidarkit.plotting.display import Card, Figure
+from lidarkit.plotting.pictures import draw_raster
 from lidarkit.quality.document import Chapter, write_document
 from lidarkit.quality.report import AccuracyReport
-from lidarkit.surface.pictures import draw_raster
 
 
 def write_overview(

@@ -9,15 +9,16 @@ import xarray as xr
 from scipy.optimize import least_squares
 from scipy.spatial import cKDTree
 
+from lidarkit.core import cloud as clouds
+from lidarkit.core.crs import crs_of, metric_units
+from lidarkit.core.files import PathLike, existing_file
+from lidarkit.core.history import provenance
+from lidarkit.core.vector import polygons_in
 from lidarkit.errors import LidarkitError
-from lidarkit.io import cloud as clouds
 from lidarkit.io.columns import Schema, split_unit
-from lidarkit.io.crs import crs_of, metric_units
-from lidarkit.io.files import PathLike, existing_file, provenance
 from lidarkit.io.table import read_table
 from lidarkit.quality.statistics import describe_differences
 from lidarkit.surface.heights import height_above_ground
-from lidarkit.surface.sheets import polygons_in
 
 EDGE_COLUMNS = ["x", "y", "east", "north", "offset"]
 # All in metres: a wall's length, the search to either side of it, and a roof's least height.

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from lidarkit.display import GREEN, RED, Card, Figure, Result
+from lidarkit.core.classes import GREEN, RED
+from lidarkit.core.crs import crs_of
+from lidarkit.core.files import PathLike
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import crs_of
 from lidarkit.io.exports import write_csv, write_layer
-from lidarkit.io.files import PathLike, is_simulated
+from lidarkit.plotting.display import Card, Figure, Result
 from lidarkit.quality import charts
 from lidarkit.quality.document import Chapter, write_document
 from lidarkit.quality.specification import Specification

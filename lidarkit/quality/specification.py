@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lidarkit.core.files import PathLike, existing_file, replacing
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import PathLike, existing_file, replacing
 from lidarkit.io.text import decode
 from lidarkit.quality.requirements import LIMITS
 

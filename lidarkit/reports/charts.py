@@ -8,20 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from pandas.api.types import is_numeric_dtype
 
-from lidarkit.display import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PALETTE,
-    PINK,
-    RED,
-    SKY,
-    YELLOW,
-    Figure,
-    literal,
-)
+from lidarkit.core.classes import BLUE, GREEN, GREY, ORANGE, PALETTE, PINK, RED, SKY, YELLOW
 from lidarkit.errors import LidarkitError
+from lidarkit.plotting.display import Figure, literal
 
 _ERROR = "DEM minus survey (m)"
 _TEXTS = ("site", "strip", "cover", "scarp", "year", "typhoons", "map", "land_use")

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lidarkit.display import Figure
+from lidarkit.core.files import PathLike, inputs_of, replacing
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.io.exports import write_csv
-from lidarkit.io.files import PathLike, inputs_of, replacing
+from lidarkit.plotting.display import Figure
 from lidarkit.reports.comparison import DIFFERS, MARGIN, REPRODUCED, UNPUBLISHED, Comparison
 from lidarkit.reports.printed import Entry, entries
 from lidarkit.reports.sheet import COLOURS, Sheet, tally

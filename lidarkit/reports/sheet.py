@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jinja2
 
-from lidarkit.display import BLUE, GREY, RED
+from lidarkit.core.classes import BLUE, GREY, RED
 from lidarkit.reports.comparison import VERDICTS, Comparison
 
 COLOURS = dict(zip(VERDICTS, (BLUE, RED, GREY), strict=True))

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import interpolate, ndimage
 
+from lidarkit.core.crs import crs_units
 from lidarkit.errors import LidarkitError, require_count
-from lidarkit.io.crs import crs_units
 from lidarkit.survey.planning import FlightPlan
 
 _START = 300_000.0  # GPS week seconds.

@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial.transform import Rotation
 
-from lidarkit.display import Card, Result
+from lidarkit.core.crs import same_crs, with_crs
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
 from lidarkit.io.catalog import cache_folder
-from lidarkit.io.crs import same_crs, with_crs
 from lidarkit.io.points import write_points
+from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate.aircraft import fly_through, planned_lines
 from lidarkit.simulate.land import Landscape, landscape
 from lidarkit.simulate.rays import trace

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ellipe
 
-from lidarkit.display import Card, Result
+from lidarkit.core.crs import parse_crs, with_crs
 from lidarkit.errors import require_between, require_count
 from lidarkit.io.catalog import cache_folder
-from lidarkit.io.crs import parse_crs, with_crs
 from lidarkit.io.points import write_points
+from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate.land import _CRS, _ORIGIN
 
 _DENSEST = 2000  # Points per m² of bark that one scan keeps.

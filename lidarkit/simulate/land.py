@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from lidarkit.display import Card, Result
+from lidarkit.core.raster import raster_on
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.rasters import raster_on
+from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate import cover
 from lidarkit.simulate.terrain import STEP, shape_terrain
 

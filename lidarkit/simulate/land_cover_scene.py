@@ -6,20 +6,21 @@ import geopandas
 import numpy as np
 import xarray as xr
 
-from lidarkit import display
+from lidarkit.core.classes import BLUE, GREEN, GREY, PINK, RED, YELLOW
+from lidarkit.plotting import display
 from lidarkit.simulate.parcels import CLASSES, lay_out
 from lidarkit.simulate.patchwork_cube import image_of, on_metre_grid
 from lidarkit.simulate.terrain import STEP
 from lidarkit.simulate.waveform_scene import checked_generator, scan_patchwork
 
 _COLOURS = (
-    display.BLUE,
+    BLUE,
     "#004d38",
-    display.GREEN,
-    display.YELLOW,
-    display.GREY,
-    display.RED,
-    display.PINK,
+    GREEN,
+    YELLOW,
+    GREY,
+    RED,
+    PINK,
 )
 
 

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from lidarkit.core.crs import parse_crs
+from lidarkit.core.raster import raster_on
 from lidarkit.geometry.grid import Grid
 from lidarkit.io.catalog import cache_folder
-from lidarkit.io.crs import parse_crs
-from lidarkit.io.rasters import raster_on, write_raster
+from lidarkit.io.rasters import write_raster
 from lidarkit.simulate.land import _CRS, _ORIGIN
 from lidarkit.simulate.terrain import smooth_noise, smoothstep
 

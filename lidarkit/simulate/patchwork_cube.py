@@ -5,9 +5,9 @@ import xarray as xr
 from scipy import ndimage
 from scipy.special import expit
 
+from lidarkit.core.crs import parse_crs
+from lidarkit.core.raster import raster_on
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.crs import parse_crs
-from lidarkit.io.rasters import raster_on
 from lidarkit.simulate.land import _CRS, _ORIGIN
 from lidarkit.simulate.parcels import Patchwork
 from lidarkit.simulate.terrain import STEP

@@ -9,13 +9,14 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from lidarkit.display import Card, Result
+from lidarkit.core.crs import parse_crs
+from lidarkit.core.raster import raster_on
 from lidarkit.errors import require_between, require_count
 from lidarkit.geometry.grid import Grid
 from lidarkit.io.catalog import cache_folder
-from lidarkit.io.crs import parse_crs
 from lidarkit.io.exports import write_csv
-from lidarkit.io.rasters import raster_on, write_raster
+from lidarkit.io.rasters import write_raster
+from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate.land import _CRS, _ORIGIN
 from lidarkit.simulate.terrain import STEP, smooth_noise, smoothstep
 

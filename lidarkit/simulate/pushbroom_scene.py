@@ -9,11 +9,12 @@ import xarray as xr
 from rasterio.transform import Affine
 from scipy.spatial.transform import Rotation
 
+from lidarkit.core.files import PathLike
+from lidarkit.core.raster import new_raster
 from lidarkit.errors import require_between, require_count
 from lidarkit.imagery.pushbroom.imager import Imager
 from lidarkit.io.exports import write_csv
-from lidarkit.io.files import PathLike
-from lidarkit.io.rasters import new_raster, write_raster
+from lidarkit.io.rasters import write_raster
 from lidarkit.simulate.land import Landscape, landscape
 from lidarkit.simulate.scenery import Scenery, scenery
 from lidarkit.surface.relief import hillshade

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from lidarkit.geometry.kernels import in_blocks, kernel
-from lidarkit.io.cloud import (
+from lidarkit.core.cloud import (
     BUILDING,
     GROUND,
     HIGH_VEGETATION,
@@ -14,6 +13,7 @@ from lidarkit.io.cloud import (
     MEDIUM_VEGETATION,
     WATER,
 )
+from lidarkit.geometry.kernels import in_blocks, kernel
 from lidarkit.simulate.cover import BUILDING_COLUMNS, building_index
 from lidarkit.simulate.land import Landscape
 from lidarkit.simulate.terrain import STEP

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.cloud import GROUND, HIGH_NOISE, LOW_NOISE
+from lidarkit.core.crs import with_crs
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
 from lidarkit.io.catalog import cache_folder
-from lidarkit.io.cloud import GROUND, HIGH_NOISE, LOW_NOISE
-from lidarkit.io.crs import with_crs
 from lidarkit.io.points import write_points
 from lidarkit.simulate.land import Landscape, landscape
 from lidarkit.simulate.rays import trace

@@ -7,7 +7,7 @@ import xarray as xr
 from rasterio.transform import Affine
 from scipy import ndimage
 
-from lidarkit.io.rasters import new_raster
+from lidarkit.core.raster import new_raster
 from lidarkit.simulate.land import Landscape
 from lidarkit.simulate.terrain import STEP, smooth_noise, smoothstep
 

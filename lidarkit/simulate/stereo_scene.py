@@ -17,17 +17,18 @@ from rasterio.transform import Affine
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from lidarkit.display import Card, Result
+from lidarkit.core.files import replacing
+from lidarkit.core.raster import new_raster, transform_of
+from lidarkit.core.regrid import sample
 from lidarkit.errors import LidarkitError, require_between, require_count
 from lidarkit.io.catalog import cache_folder
-from lidarkit.io.files import replacing
-from lidarkit.io.rasters import new_raster, transform_of, write_raster
+from lidarkit.io.rasters import write_raster
+from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate.land import Landscape, landscape
 from lidarkit.simulate.scenery import Scenery, scenery
 from lidarkit.simulate.terrain import STEP
 from lidarkit.stereo.camera import Camera, finite_numbers
 from lidarkit.stereo.frame import Frame
-from lidarkit.surface.sampling import sample
 from lidarkit.surface.sightlines import first_hits
 
 _PIXEL_SIZE = 0.05  # Millimetres.

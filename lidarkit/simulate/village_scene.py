@@ -8,13 +8,13 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from lidarkit.display import Card, Result
+from lidarkit.core.cloud import BUILDING, GROUND, HIGH_VEGETATION
+from lidarkit.core.crs import parse_crs, with_crs
 from lidarkit.errors import require_between, require_count
 from lidarkit.io.catalog import cache_folder
-from lidarkit.io.cloud import BUILDING, GROUND, HIGH_VEGETATION
-from lidarkit.io.crs import parse_crs, with_crs
 from lidarkit.io.exports import write_layer
 from lidarkit.io.points import write_points
+from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate.houses import KINDS, Wing, design, true_edges
 from lidarkit.simulate.land import _CRS, _ORIGIN
 

@@ -12,12 +12,13 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.display import Card, Result
+from lidarkit.core.crs import parse_crs
+from lidarkit.core.raster import raster_on, transform_of
 from lidarkit.errors import require_between, require_count
 from lidarkit.geometry.grid import Grid
 from lidarkit.io.catalog import cache_folder
-from lidarkit.io.crs import parse_crs
-from lidarkit.io.rasters import raster_on, transform_of, write_raster
+from lidarkit.io.rasters import write_raster
+from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate.land import _CRS, _ORIGIN
 from lidarkit.simulate.terrain import STEP, smooth_noise, smoothstep
 

@@ -14,14 +14,16 @@ import xarray as xr
 from rasterio import features
 from scipy import ndimage
 
-from lidarkit.display import ORANGE, Card, Result
+from lidarkit.core.classes import ORANGE
+from lidarkit.core.crs import parse_crs
+from lidarkit.core.raster import raster_on, transform_of
 from lidarkit.errors import LidarkitError, require_count
 from lidarkit.geometry.grid import Grid
 from lidarkit.imagery.change.classes import legend
 from lidarkit.io.catalog import cache_folder
-from lidarkit.io.crs import parse_crs
 from lidarkit.io.exports import write_csv, write_vectors
-from lidarkit.io.rasters import raster_on, transform_of, write_raster
+from lidarkit.io.rasters import write_raster
+from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate import watershed_cover as land
 from lidarkit.simulate.land import _CRS, _ORIGIN
 from lidarkit.simulate.slides import Slide, release_slides

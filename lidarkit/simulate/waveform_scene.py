@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.crs import parse_crs, with_crs
+from lidarkit.core.files import replacing
 from lidarkit.errors import require_between, require_count
 from lidarkit.io.catalog import cache_folder
-from lidarkit.io.crs import parse_crs, with_crs
-from lidarkit.io.files import replacing
 from lidarkit.io.las_layout import WAVEFORM_DATA, Record
 from lidarkit.io.las_reader import SIMULATED
 from lidarkit.io.wave_rows import METRES_PER_NS, new_waveforms

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from lidarkit.display import BLUE, ORANGE, Card, Figure, Result
+from lidarkit.core.classes import BLUE, ORANGE
+from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_between, warn
-from lidarkit.io.files import is_simulated, provenance
+from lidarkit.plotting.display import Card, Figure, Result
 from lidarkit.stereo.frame import Frame, Frames, listed
 from lidarkit.stereo.network import Network, diverged
 from lidarkit.stereo.orientation import Sightings, metres_of, numbers_of

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lidarkit.display import Card, Figure, Result
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Card, Figure, Result
 from lidarkit.stereo.camera import finite_numbers
 from lidarkit.stereo.frame import Frame, listed
 from lidarkit.stereo.photos import resampled

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from lidarkit.core.files import PathLike, existing_file, note_input
+from lidarkit.core.history import sources
 from lidarkit.errors import LidarkitError, require_count, warn
-from lidarkit.io.files import PathLike, existing_file, note_input, sources
 from lidarkit.io.orientations import read_orientations
 from lidarkit.io.text import decode
 from lidarkit.stereo.camera import Camera

@@ -11,9 +11,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
+from lidarkit.core.crs import Units, crs_of, crs_units, height_unit, parse_crs, same_crs
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import Units, crs_of, crs_units, height_unit, parse_crs, same_crs
-from lidarkit.io.files import name_of
 from lidarkit.stereo.camera import Camera, finite_numbers
 from lidarkit.stereo.photos import Photo
 from lidarkit.surface.sightlines import first_hits, without_voids

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from lidarkit.display import Card, Figure, Result
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, require_count, warn
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Card, Figure, Result
 from lidarkit.stereo.epipolar import EpipolarPair, common_axes, rectify_linked
 from lidarkit.stereo.frame import Frames, listed
 from lidarkit.stereo.methods import NCC, SGM, correlation, warped

@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 import pandas as pd
 
+from lidarkit.core.crs import crs_units
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.rotations import Attitude, swap_axes
-from lidarkit.io.crs import crs_units
-from lidarkit.io.files import provenance
 from lidarkit.io.orientations import camera_angles
 from lidarkit.io.trajectories import trajectory_crs
 from lidarkit.stereo.camera import Camera

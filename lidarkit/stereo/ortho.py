@@ -6,15 +6,15 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.crs import crs_of, metric_units
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import box_of, raster_on, single_band, transform_of
+from lidarkit.core.regrid import sample
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.crs import crs_of, metric_units
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import box_of, raster_on, single_band, transform_of
 from lidarkit.stereo.frame import Frame, Frames, listed
 from lidarkit.stereo.photos import resampled
 from lidarkit.stereo.surface import grid_for, round_size
-from lidarkit.surface.sampling import sample
 from lidarkit.surface.sightlines import first_hits
 
 _NOTCH = 8  # Cells. A gap in the surface's outline of up to twice this counts as enclosed.

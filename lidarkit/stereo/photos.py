@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from rasterio.enums import ColorInterp, Resampling
 
+from lidarkit.core.files import PathLike, existing_file, note_input
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import PathLike, existing_file, note_input
 from lidarkit.io.raster_values import opened
 
 _TILE, _RIM = 1200, 32  # Pixels. Features are found tile by tile, which bounds the memory.

@@ -8,12 +8,12 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.display import Card, Result
+from lidarkit.core.crs import same_crs, unit_name
+from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.raster import raster_on
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.crs import same_crs, unit_name
-from lidarkit.io.files import is_simulated, provenance
-from lidarkit.io.rasters import raster_on
+from lidarkit.plotting.display import Card, Result
 from lidarkit.stereo.frame import Frame
 from lidarkit.stereo.matching import StereoModel
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, spatial
 
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_count, warn
-from lidarkit.io.files import provenance
 from lidarkit.stereo.frame import Frame, Frames, closest_points, listed
 
 _RATIO = 0.8  # Lowe's test: the best match must be this much nearer than the next.

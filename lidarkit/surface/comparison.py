@@ -9,16 +9,15 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from lidarkit.display import Card, Figure, Result
+from lidarkit.core.crs import height_unit, metric_units, require_same_heights
+from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.raster import box_of, gradient, single_band, transform_of
+from lidarkit.core.regrid import regrid
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.io.crs import height_unit, metric_units
-from lidarkit.io.files import is_simulated, provenance
-from lidarkit.io.rasters import box_of, single_band, transform_of
+from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.pictures import colour_scale, draw_raster
 from lidarkit.surface import coregistration, error_model
 from lidarkit.surface.coregistration import Coregistration, in_one_system, nmad, stable_mask
-from lidarkit.surface.management import regrid, require_same_heights
-from lidarkit.surface.pictures import colour_scale, draw_raster
-from lidarkit.surface.relief import gradient
 
 _OUTLIER = 4.0  # Standard deviations from which a cell is taken to have changed.
 

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lidarkit.display import Card
-from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.crs import (
+from lidarkit.core.crs import (
     crs_of,
     height_unit,
     horizontal_part,
@@ -16,13 +14,13 @@ from lidarkit.io.crs import (
     require_same_crs,
     same_crs,
 )
-from lidarkit.io.files import is_simulated, name_of
-from lidarkit.io.rasters import single_band, transform_of
-from lidarkit.surface.management import regrid
-from lidarkit.surface.relief import gradient
+from lidarkit.core.history import is_simulated, name_of
+from lidarkit.core.raster import gradient, single_band, transform_of
+from lidarkit.core.regrid import regrid, sample
+from lidarkit.core.vector import holds, polygons_in
+from lidarkit.errors import LidarkitError, warn
+from lidarkit.plotting.display import Card
 from lidarkit.surface.reprojection import reproject
-from lidarkit.surface.sampling import sample
-from lidarkit.surface.sheets import holds, polygons_in
 
 _MOST_CELLS, _LEAST_CELLS, _ITERATIONS = 200_000, 30, 40
 # Slopes must vary by this much in every direction, or a shift looks just like a bias.

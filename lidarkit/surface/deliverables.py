@@ -13,13 +13,14 @@ import shapely
 import xarray as xr
 
 from lidarkit import __version__
+from lidarkit.core.crs import crs_of, height_unit, horizontal_part, unit_name
+from lidarkit.core.datums import transformer_between
+from lidarkit.core.files import PathLike, existing_file, replacing
+from lidarkit.core.history import is_simulated, sources
+from lidarkit.core.raster import box_of, single_band, transform_of
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.io.crs import crs_of, height_unit, horizontal_part, unit_name
 from lidarkit.io.exports import write_layer
-from lidarkit.io.files import PathLike, existing_file, is_simulated, replacing, sources
 from lidarkit.io.mosaic import Mosaic
-from lidarkit.io.rasters import box_of, single_band, transform_of
-from lidarkit.surface.datums import transformer_between
 
 _NO_DATA = -9999
 _LAYERS = (".gpkg", ".geojson")

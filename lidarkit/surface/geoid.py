@@ -8,14 +8,25 @@ import pyproj
 import xarray as xr
 from pyproj.crs import CompoundCRS
 
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.crs import (
+    ELLIPSOID,
+    Data,
+    crs_of,
+    height_unit,
+    horizontal_part,
+    parse_crs,
+    vertical_datum,
+    with_crs,
+)
+from lidarkit.core.datums import transformer_between
+from lidarkit.core.files import PathLike, existing_file
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import single_band, transform_of
+from lidarkit.core.regrid import sample
 from lidarkit.errors import LidarkitError
-from lidarkit.io.cloud import coordinates
-from lidarkit.io.crs import Data, crs_of, height_unit, horizontal_part, parse_crs, with_crs
-from lidarkit.io.files import PathLike, existing_file, name_of, provenance
 from lidarkit.io.las_crs import with_height_unit
-from lidarkit.io.rasters import read_raster, single_band, transform_of
-from lidarkit.surface.datums import ELLIPSOID, transformer_between, vertical_datum
-from lidarkit.surface.sampling import sample
+from lidarkit.io.rasters import read_raster
 
 _HIGHEST_GEOID = 120.0  # metres; the Earth's lies between -107 and +86
 

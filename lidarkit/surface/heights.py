@@ -2,9 +2,9 @@
 
 import xarray as xr
 
+from lidarkit.core.cloud import coordinates, ground_points
+from lidarkit.core.crs import metric_units
 from lidarkit.geometry.tin import Tin
-from lidarkit.io.cloud import coordinates, ground_points
-from lidarkit.io.crs import metric_units
 
 
 def height_above_ground(cloud: xr.Dataset) -> xr.DataArray:

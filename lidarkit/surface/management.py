@@ -8,25 +8,24 @@ import geopandas
 import numpy as np
 import shapely
 import xarray as xr
-from scipy import sparse
 
-from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.geometry.grid import Grid
-from lidarkit.io.crs import (
+from lidarkit.core.classes import CATEGORICAL, is_class_map
+from lidarkit.core.crs import (
     Data,
     crs_of,
     height_unit,
     horizontal_part,
     metric_units,
     require_same_crs,
+    require_same_heights,
 )
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import box_of, new_raster, raster_on, single_band, transform_of
-from lidarkit.surface.datums import vertical_datum
-from lidarkit.surface.sampling import sample
-from lidarkit.surface.sheets import polygons_in, within
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import as_raster, box_of, new_raster, raster_on, single_band, transform_of
+from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import polygons_in, within
+from lidarkit.errors import LidarkitError, require_positive
+from lidarkit.geometry.grid import Grid
 
-_METHODS = ("average", "bilinear", "nearest")
 _OVERLAPS = ("mean", "first", "last")
 _MAX_LEVELS = 5000
 
@@ -56,41 +55,14 @@ def resample(raster: xr.DataArray, cell: float, *, method: str | None = None) ->
     smaller ones interpolated, and whole numbers such as classes taken from the nearest cell.
     """
     require_positive("metres", cell=cell)
-    is_codes, raster = (
-        getattr(raster, "dtype", np.dtype(float)).kind != "f",
-        single_band(raster, "resample"),
-    )
+    raster = as_raster(raster, "resample")
+    if raster.ndim == 3 and len(raster) == 1:
+        raster = single_band(raster, "resample")
     grid = Grid.covering(*box_of(raster), cell / metric_units(raster, "resample").horizontal)
     like = raster_on(grid, np.empty(grid.shape, np.float32), crs_of(raster))
-    return regrid(raster, like, method or ("nearest" if is_codes else None))
-
-
-def regrid(raster: xr.DataArray, like: xr.DataArray, method: str | None = None) -> xr.DataArray:
-    """A raster on the cells of another in the same CRS. Its values keep their unit."""
-    own, new = transform_of(raster), transform_of(like)
-    method = method or ("average" if new.a > 1.01 * own.a else "bilinear")
-    if method not in _METHODS:
-        raise LidarkitError(f"method must be one of {', '.join(_METHODS)}, not {method!r}.")
-    values = np.full(like.shape, np.nan, np.result_type(raster.dtype, np.float32))
-    if method == "average":
-        down = _shares(own.f, own.e, raster.shape[0], new.f, new.e, like.shape[0])
-        across = _shares(own.c, own.a, raster.shape[1], new.c, new.a, like.shape[1])
-        covered = down @ raster.notnull().values.astype(float) @ across.T
-        total = down @ np.nan_to_num(raster.values.astype(float)) @ across.T
-        # A cell that is mostly void has no height: the mean of its rest would lie off its centre.
-        np.divide(total, covered, out=values, where=covered > 0.5, casting="unsafe")
-    else:
-        x, y = like["x"].values, like["y"].values
-        if method == "nearest":
-            x = own.c + (np.floor((x - own.c) / own.a) + 0.5) * own.a
-            y = own.f + (np.floor((y - own.f) / own.e) + 0.5) * own.e
-        for rows in np.array_split(np.arange(len(y)), like.size // 1_000_000 + 1):
-            values[rows] = sample(raster, x, y[rows, None])
-        if method == "nearest" and raster.dtype.kind != "f":
-            values = values.round()
-    result = like.copy(data=values).rename(raster.name)
-    result.attrs = raster.attrs | {"_FillValue": np.nan}
-    return result
+    resampled = regrid(raster, like, method)
+    marks = {CATEGORICAL: 1} if is_class_map(resampled) else {}
+    return resampled.astype(np.result_type(raster.dtype, np.float32)).assign_attrs(marks)
 
 
 def merge_rasters(rasters: Sequence[xr.DataArray], *, overlap: str = "mean") -> xr.DataArray:
@@ -126,16 +98,6 @@ def merge_rasters(rasters: Sequence[xr.DataArray], *, overlap: str = "mean") -> 
     return merged.rename(first.name).assign_attrs(first.attrs | provenance(*bands))
 
 
-def require_same_heights(first: xr.DataArray, second: xr.DataArray) -> None:
-    """Refuse to combine heights that are stated to be on different datums."""
-    names = [name for raster in (first, second) if (name := vertical_datum(crs_of(raster)))]
-    if len(set(names)) > 1:
-        raise LidarkitError(
-            f"The rasters' heights are on different datums: {' and '.join(names)}. Change one "
-            "with lk.surface.to_ellipsoidal and to_orthometric."
-        )
-
-
 def contours(dem: xr.DataArray, interval: float) -> geopandas.GeoDataFrame:
     """Lines of equal height, at the multiples of `interval` metres. They end at voids.
 
@@ -169,16 +131,3 @@ def contours(dem: xr.DataArray, interval: float) -> geopandas.GeoDataFrame:
 def _cells_under(west: float, south: float, east: float, north: float) -> Grid:
     """The cells under a box that is given in cells, and may be off by some rounding."""
     return Grid.covering(west + 1e-4, south + 1e-4, east - 1e-4, north - 1e-4, 1.0)
-
-
-def _shares(
-    start: float, step: float, count: int, new_start: float, new_step: float, new_count: int
-) -> sparse.csr_array:
-    """For each new cell along one axis, the share of it that each old cell covers."""
-    new = (new_start + np.arange(new_count + 1) * new_step - start) / step
-    edges = np.unique(np.concatenate([np.arange(count + 1), new]).clip(0, count))
-    middle = (edges[:-1] + edges[1:]) / 2
-    row = np.searchsorted(new, middle) - 1
-    kept = (row >= 0) & (row < new_count)
-    shares = np.diff(edges)[kept] * step / new_step
-    return sparse.csr_array((shares, (row[kept], middle[kept].astype(int))), (new_count, count))

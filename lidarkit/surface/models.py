@@ -5,14 +5,14 @@ import xarray as xr
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
+from lidarkit.core.cloud import WATER, classes_of, coordinates, ground_points, valid_points
+from lidarkit.core.crs import Units, crs_of, metric_units, require_same_crs, unit_name
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import raster_on, single_band
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.geometry.extent import find_strays, mean_spacing
 from lidarkit.geometry.grid import Grid, empty_areas
 from lidarkit.geometry.tin import Tin
-from lidarkit.io.cloud import WATER, classes_of, coordinates, ground_points, valid_points
-from lidarkit.io.crs import Units, crs_of, metric_units, require_same_crs, unit_name
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import raster_on, single_band
 from lidarkit.surface.interpolation import TIN, Interpolation
 
 _TOLERATED_CELLS = 4_000_000

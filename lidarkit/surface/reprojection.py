@@ -1,5 +1,6 @@
 """Moving a cloud or raster to another coordinate system."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,23 +8,24 @@ import pyproj
 import shapely
 import xarray as xr
 
-from lidarkit.errors import LidarkitError
-from lidarkit.geometry.grid import Grid
-from lidarkit.io.cloud import coordinates
-from lidarkit.io.crs import (
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.crs import (
     Data,
     crs_of,
     crs_units,
     height_unit,
     horizontal_part,
-    metres_in,
     parse_crs,
     unit_name,
     with_crs,
 )
-from lidarkit.io.files import PathLike, name_of
-from lidarkit.io.rasters import raster_on, single_band, transform_of
-from lidarkit.surface.datums import transformer_between
+from lidarkit.core.datums import transformer_between
+from lidarkit.core.files import PathLike
+from lidarkit.core.history import name_of
+from lidarkit.core.raster import as_raster, masked, raster_on, transform_of
+from lidarkit.core.regrid import holds_heights, regrid
+from lidarkit.errors import LidarkitError
+from lidarkit.geometry.grid import Grid
 
 
 def reproject(
@@ -38,7 +40,7 @@ def reproject(
     Parameters
     ----------
     data : xarray.Dataset or xarray.DataArray
-        A cloud, or a raster, which is resampled bilinearly (by nearest cell if it is of integers).
+        A cloud, or a raster, which is resampled bilinearly (by nearest cell if it is of classes).
     crs
         The new system, such as "EPSG:3826".
     grid : path, optional
@@ -71,16 +73,15 @@ def reproject(
         target = parse_crs(compound.to_wkt())
 
     if isinstance(data, xr.DataArray):
-        warped = _warp(data, transformer, *flat).assign_attrs(data.attrs)
+        warped = _warp(data, transformer, *flat)
         if data.dtype.kind != "f":
             empty = data.rio.nodata
             if empty is None:
                 empty = 0 if data.dtype == bool else np.iinfo(data.dtype).max
             warped = warped.fillna(empty).round().astype(data.dtype).assign_attrs(_FillValue=empty)
-        else:
-            warped.attrs["_FillValue"] = np.nan
-        if scale != 1 and metres_in(data.attrs.get("units", "m")) and data.dtype.kind == "f":
-            warped = warped.copy(data=warped.values * np.float32(scale))
+        if scale != 1 and holds_heights(data):
+            warped = masked(warped)
+            warped = warped.copy(data=warped.data * np.float32(scale))
             warped.attrs["units"] = unit_name(crs_units(target).vertical)
         return with_crs(warped, target).rio.write_transform(transform_of(warped))
 
@@ -97,38 +98,19 @@ def _warp(
     raster: xr.DataArray, transformer: pyproj.Transformer, source: pyproj.CRS, target: pyproj.CRS
 ) -> xr.DataArray:
     """Resample through `transformer` itself: GDAL would pick a datum shift of its own."""
-    from lidarkit.surface.sampling import sample  # That module imports this one.
-
-    if "band" in raster.dims:
-        bands = [_warp(band, transformer, source, target) for band in raster.transpose("band", ...)]
-        return xr.concat(bands, "band", coords="different", compat="equals")
-    is_codes, raster = raster.dtype.kind != "f", single_band(raster, "reproject")
-    rows, columns = raster.shape
+    raster = as_raster(raster, "reproject")
+    rows, columns = raster.shape[-2:]
     across, down = np.meshgrid(np.linspace(0, columns, 21), np.linspace(0, rows, 21))
     x, y = transformer.transform(*(transform_of(raster) * (across, down)))
     _require_placed(x, y, raster, source, target)
-    if source.is_geographic or target.is_geographic:
-        outline = shapely.MultiPoint(np.column_stack([x.ravel(), y.ravel()])).convex_hull
-        cell = float(f"{np.sqrt(outline.area / raster.size):.3g}")
-    else:
-        cell = transform_of(raster).a * crs_units(source).horizontal / crs_units(target).horizontal
+    outline = shapely.MultiPoint(np.column_stack([x.ravel(), y.ravel()])).convex_hull
+    by_area = np.sqrt(outline.area / rows / columns)
+    cell = transform_of(raster).a * crs_units(source).horizontal / crs_units(target).horizontal
+    if source.is_geographic or target.is_geographic or abs(by_area / cell - 1) > 0.04:
+        cell = float(f"{by_area:.3g}")
     grid = Grid.around(x, y, cell)
-    values = np.empty(grid.shape, np.result_type(raster.dtype, np.float32))
-    for part in np.array_split(np.arange(grid.rows), grid.rows * grid.columns // 1_000_000 + 1):
-        x, y = np.meshgrid(grid.x, grid.y[part])
-        x, y = transformer.transform(x, y, direction="INVERSE")
-        if is_codes:
-            x, y = _centres(raster, x, y)
-        values[part] = sample(raster, x, y)
-    others = {name: value for name, value in raster.coords.items() if not value.dims}
-    others.pop("spatial_ref", None)
-    return raster_on(grid, values, target).rename(raster.name).assign_coords(others)
-
-
-def _centres(raster: xr.DataArray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The centres of the cells that hold some places."""
-    transform = transform_of(raster)
-    return transform * tuple(np.floor(place) + 0.5 for place in ~transform * (x, y))
+    like = raster_on(grid, np.broadcast_to(np.float32(0), grid.shape), target)
+    return regrid(raster, like, back=partial(transformer.transform, direction="INVERSE"))
 
 
 def _require_placed(

@@ -11,14 +11,14 @@ import pyproj
 import shapely
 import xarray as xr
 
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.crs import Data, crs_of, crs_units, horizontal_part, parse_crs
+from lidarkit.core.datums import Box, transformer_between
+from lidarkit.core.history import provenance
+from lidarkit.core.raster import single_band
+from lidarkit.core.vector import polygons_in, within
 from lidarkit.errors import LidarkitError, require_positive, warn
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.cloud import coordinates
-from lidarkit.io.crs import Data, crs_of, crs_units, horizontal_part, parse_crs
-from lidarkit.io.files import provenance
-from lidarkit.io.rasters import single_band
-from lidarkit.io.vectors import needs_moving, read_polygons
-from lidarkit.surface.datums import Box, transformer_between
 
 TAIWAN = "taiwan5000"
 MAX_SHEETS = 200_000
@@ -112,45 +112,6 @@ def sheets_over(box: Box, crs: pyproj.CRS | None, sheets: Any) -> geopandas.GeoD
     if not len(touched):
         raise LidarkitError("No sheet touches the data. Check the CRS of both.")
     return touched
-
-
-def polygons_in(given: Any, crs: pyproj.CRS | None, what: str) -> geopandas.GeoDataFrame:
-    """Polygons in the coordinates of some data."""
-    table = read_polygons(given, what)
-    if crs is not None and needs_moving(table, crs):
-        move = transformer_between(horizontal_part(table.crs), horizontal_part(crs)).transform
-        table.geometry = shapely.transform(table.geometry.to_numpy(), move, interleaved=False)
-    return table.set_crs(crs and horizontal_part(crs), allow_override=True)
-
-
-def holds(shape: shapely.Geometry, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Mask of the places in a polygon, with its west and south edges but not the others."""
-    west, south, east, north = shape.bounds
-    # No coordinate of a file falls on an edge once it is nudged by this odd, tiny step.
-    nudge = 1e-13 * max(map(abs, shape.bounds)) + 1e-12
-    x, y = x + nudge, y + 0.618 * nudge
-    inside = (x >= west) & (x < east) & (y >= south) & (y < north)
-    if not shape.equals(shape.envelope):
-        shape = shapely.from_wkb(shape.wkb)  # Threads may not share a prepared polygon.
-        shapely.prepare(shape)
-        inside[inside] = shapely.contains_xy(shape, x[inside], y[inside])
-    return inside
-
-
-def within(data: Data, shape: shapely.Geometry) -> Data:
-    """The points in a polygon, or the cells whose centres are, on the least grid around them."""
-    if isinstance(data, xr.Dataset):
-        return data.isel(point=holds(shape, *coordinates(data, "clip")[:2]))
-    raster = single_band(data, "clip")
-    west, south, east, north = shape.bounds
-    raster = raster.sel(x=slice(west, east), y=slice(north, south))
-    inside = holds(shape, *np.meshgrid(raster["x"], raster["y"]))
-    if not inside.all():
-        raster = raster.copy(data=np.where(inside, raster.values, np.float32(np.nan)))
-    rows, columns = (np.flatnonzero(inside.any(axis)) for axis in (1, 0))
-    if not len(rows):
-        return raster[:0, :0]
-    return raster[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
 
 
 def _squares(box: Box, crs: pyproj.CRS | None, side: float) -> geopandas.GeoDataFrame:

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.history import name_of
+from lidarkit.core.raster import single_band, transform_of
 from lidarkit.errors import LidarkitError
 from lidarkit.geometry.grid import fill_gaps
 from lidarkit.geometry.kernels import in_blocks, kernel
-from lidarkit.io.files import name_of
-from lidarkit.io.rasters import single_band, transform_of
 
 
 def without_voids(dem: xr.DataArray, step: str) -> xr.DataArray:

@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtri
 
+from lidarkit.core.crs import crs_of
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_between, require_positive, warn
-from lidarkit.io.crs import crs_of
-from lidarkit.io.files import provenance
 from lidarkit.survey.corrections import StripAdjustment
 from lidarkit.survey.ground_control import Control
 from lidarkit.survey.least_squares import normal_matrix

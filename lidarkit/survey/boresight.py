@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lidarkit.display import BLUE, ORANGE, Card, Figure, Result
+from lidarkit.core.classes import BLUE, ORANGE
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import warn
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Card, Figure, Result
 from lidarkit.survey.georeferencing import Mounting, mounting_or_zeros, remount
 from lidarkit.survey.least_squares import normal_matrix
 from lidarkit.survey.matching import (

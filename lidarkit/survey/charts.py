@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from lidarkit.display import BLUE, ORANGE, PALETTE, YELLOW, Figure, literal
+from lidarkit.core.classes import BLUE, ORANGE, PALETTE, YELLOW
+from lidarkit.core.crs import height_unit, unit_name
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import height_unit, unit_name
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Figure, literal
 from lidarkit.surface.sampling import cut_profile
 from lidarkit.survey.strips import overlapping_strips
 

@@ -7,12 +7,13 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from lidarkit.display import GREEN, RED, Card, Figure, Result
+from lidarkit.core.classes import GREEN, RED
+from lidarkit.core.crs import crs_of, crs_units
+from lidarkit.core.history import is_simulated, name_of, provenance
+from lidarkit.core.raster import raster_on
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.crs import crs_of, crs_units
-from lidarkit.io.files import is_simulated, name_of, provenance
-from lidarkit.io.rasters import raster_on
+from lidarkit.plotting.display import Card, Figure, Result
 from lidarkit.survey.patches import EVEN_SPREAD, MIN_POINTS, fit_patches, squares_of
 from lidarkit.survey.strips import (
     Points,

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from lidarkit.core.files import PathLike
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.io.field_books import BASELINES, LEVELLING, read_book
-from lidarkit.io.files import PathLike
 
 
 def check_baselines(

@@ -9,11 +9,13 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from lidarkit.display import BLUE, Card, Figure, Result
+from lidarkit.core.classes import BLUE
+from lidarkit.core.cloud import coordinates, flagged
+from lidarkit.core.crs import crs_of, parse_crs, same_crs
+from lidarkit.core.files import PathLike, existing_file, replacing
+from lidarkit.core.history import is_simulated, name_of, sources
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.cloud import coordinates, flagged
-from lidarkit.io.crs import crs_of, parse_crs, same_crs
-from lidarkit.io.files import PathLike, existing_file, is_simulated, name_of, replacing, sources
+from lidarkit.plotting.display import Card, Figure, Result
 from lidarkit.survey.georeferencing import moved
 from lidarkit.survey.matching import misfit_facts
 from lidarkit.survey.strip_errors import NEED_TRAJECTORY, PRIORS, corrected

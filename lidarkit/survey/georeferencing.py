@@ -13,12 +13,12 @@ import pyproj
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from lidarkit.core.cloud import coordinates, flagged
+from lidarkit.core.crs import crs_of, crs_units, horizontal_part, with_crs
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.geometry.kernels import in_blocks
 from lidarkit.geometry.rotations import Attitude, swap_axes
-from lidarkit.io.cloud import coordinates, flagged
-from lidarkit.io.crs import crs_of, crs_units, horizontal_part, with_crs
-from lidarkit.io.files import provenance
 from lidarkit.io.trajectories import trajectory_crs
 from lidarkit.survey.strips import metres_per_unit, times_of
 from lidarkit.survey.track import Track, track_for

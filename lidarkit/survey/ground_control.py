@@ -8,9 +8,9 @@ import xarray as xr
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.history import name_of, provenance
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.cloud import coordinates
-from lidarkit.io.files import name_of, provenance
 from lidarkit.survey.least_squares import Anchors
 from lidarkit.survey.matching import Model, Values
 from lidarkit.survey.patches import Patches, fit_patches

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
+from lidarkit.core.cloud import flagged, later_return_follows, valid_points
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
 from lidarkit.geometry.kernels import in_blocks
-from lidarkit.io.cloud import flagged, later_return_follows, valid_points
-from lidarkit.io.files import name_of
 from lidarkit.survey.strips import points_of
 from lidarkit.survey.track import track_for
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lidarkit.display import Card, Result
+from lidarkit.core.files import PathLike
 from lidarkit.errors import LidarkitError, require_between, warn
 from lidarkit.geometry.rotations import Attitude
 from lidarkit.io.field_books import SHOTS, read_book
-from lidarkit.io.files import PathLike
+from lidarkit.plotting.display import Card, Result
 
 _NEEDED = ("nose", "tail", "sensor", "antenna")
 _REPEATABLE = 0.02  # Metres within which shots at one target should agree.

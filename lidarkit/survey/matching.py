@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from lidarkit.core.history import provenance
 from lidarkit.errors import warn
 from lidarkit.geometry.kernels import in_blocks
-from lidarkit.io.files import provenance
 from lidarkit.survey.comparison import nothing_to_compare
 from lidarkit.survey.least_squares import Anchors, Solution, robust_deviation, solve
 from lidarkit.survey.strips import Points, Strips, metres_per_unit

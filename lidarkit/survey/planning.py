@@ -14,15 +14,17 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.display import BLUE, ORANGE, Card, Result
+from lidarkit.core.classes import BLUE, ORANGE
+from lidarkit.core.crs import crs_of, crs_units, horizontal_part, metric_units, parse_crs
+from lidarkit.core.files import PathLike
+from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.raster import box_of, raster_on, single_band, transform_of
+from lidarkit.core.regrid import sample
 from lidarkit.errors import LidarkitError, require_between, require_positive, warn
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.crs import crs_of, crs_units, horizontal_part, metric_units, parse_crs
 from lidarkit.io.exports import write_layer
-from lidarkit.io.files import PathLike, is_simulated, provenance
 from lidarkit.io.kml import write_kml_lines
-from lidarkit.io.rasters import box_of, raster_on, single_band, transform_of
-from lidarkit.surface.sampling import sample
+from lidarkit.plotting.display import Card, Result
 from lidarkit.survey.settings import ScanSettings
 from lidarkit.survey.swaths import Axes, Swath, Terrain, least_sidelap, trace_swath
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lidarkit.core.cloud import coordinates, valid_points
+from lidarkit.core.crs import crs_of
+from lidarkit.core.history import name_of, provenance
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.cloud import coordinates, valid_points
-from lidarkit.io.crs import crs_of
-from lidarkit.io.files import name_of, provenance
 from lidarkit.survey.path_fit import Beams, Looks, fit_path
 from lidarkit.survey.strips import (
     GAP,

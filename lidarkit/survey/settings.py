@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from lidarkit.display import Card
 from lidarkit.errors import require_between, require_positive
+from lidarkit.plotting.display import Card
 
 
 @dataclass(frozen=True, kw_only=True)

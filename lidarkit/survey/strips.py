@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.geometry.extent import covered_area
-from lidarkit.io.cloud import (
+from lidarkit.core.cloud import (
     GROUND,
     HIGH_VEGETATION,
     LOW_VEGETATION,
@@ -20,8 +18,10 @@ from lidarkit.io.cloud import (
     later_return_follows,
     valid_points,
 )
-from lidarkit.io.crs import metric_units
-from lidarkit.io.files import name_of
+from lidarkit.core.crs import metric_units
+from lidarkit.core.history import name_of
+from lidarkit.errors import LidarkitError, require_positive
+from lidarkit.geometry.extent import covered_area
 
 #: Seconds without a point that part two strips. An aircraft needs far longer to turn.
 GAP = 10.0

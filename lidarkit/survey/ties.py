@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.cloud import coordinates
 from lidarkit.errors import require_positive
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.cloud import coordinates
 from lidarkit.survey.patches import (
     Patches,
     fit_patches,

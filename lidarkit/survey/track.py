@@ -8,10 +8,10 @@ import pyproj
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from lidarkit.core.cloud import flagged
+from lidarkit.core.crs import crs_of, crs_units, same_crs
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.io.cloud import flagged
-from lidarkit.io.crs import crs_of, crs_units, same_crs
-from lidarkit.io.files import name_of
 from lidarkit.io.trajectories import ATTITUDE, WEEK, projected, trajectory_crs
 from lidarkit.survey.strips import metres_per_unit, points_of, times_of
 

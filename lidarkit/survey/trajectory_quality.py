@@ -8,12 +8,13 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from lidarkit.display import BLUE, GREEN, RED, Card, Figure, Result
+from lidarkit.core.classes import BLUE, GREEN, RED
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.crs import crs_units, same_crs
+from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.io.cloud import coordinates
-from lidarkit.io.crs import crs_units, same_crs
-from lidarkit.io.files import is_simulated, provenance
 from lidarkit.io.trajectories import trajectory_crs
+from lidarkit.plotting.display import Card, Figure, Result
 from lidarkit.survey.strips import GAP, times_of
 from lidarkit.survey.track import Track, measured_rows
 

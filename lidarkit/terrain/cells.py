@@ -9,11 +9,11 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from lidarkit.errors import LidarkitError, require_positive, warn
+from lidarkit.core.crs import Units, crs_of, horizontal_part, metric_units
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import single_band, transform_of
+from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.geometry.kernels import on_threads
-from lidarkit.io.crs import Units, crs_of, horizontal_part, metric_units
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import single_band, transform_of
 
 _STRIP_ROWS = 128
 
@@ -108,21 +108,13 @@ def in_strips(
 
 
 def _check_scale(cells: Cells, step: str) -> None:
-    """Refuse degrees that lack their CRS, and point out metres that are not those of the ground."""
+    """Refuse degrees that lack their CRS."""
     dem, name = cells.dem, name_of(cells.dem, "The DEM")
     x, y = float(dem["x"].mean()), float(dem["y"].mean())
-    if (crs := cells.crs) is None:
-        if cells.size < 0.01 and abs(x) <= 360 and abs(y) <= 90:
-            relief = np.nanmax(dem.values) - np.nanmin(dem.values)
-            if relief > 10 * cells.size * max(dem.shape):
-                raise LidarkitError(
-                    f"{name} has no CRS, its x and y look like longitude and latitude, and {step} "
-                    "measures in metres. Read it with crs='EPSG:4326', then call lk.reproject."
-                )
-    elif "Pseudo Mercator" in getattr(crs.coordinate_operation, "method_name", ""):
-        stretch = np.cosh(y * cells.units.horizontal / 6_378_137)
-        if stretch > 1.01:
-            warn(
-                f"{name} is in Web Mercator, where lengths here are {stretch - 1:.0%} too long, "
-                f"and so {step} is off. Use lk.reproject to bring it into a UTM zone."
+    if cells.crs is None and cells.size < 0.01 and abs(x) <= 360 and abs(y) <= 90:
+        relief = np.nanmax(dem.values) - np.nanmin(dem.values)
+        if relief > 10 * cells.size * max(dem.shape):
+            raise LidarkitError(
+                f"{name} has no CRS, its x and y look like longitude and latitude, and {step} "
+                "measures in metres. Read it with crs='EPSG:4326', then call lk.reproject."
             )

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lidarkit.display import BLUE, GREY, PALETTE, RED, Figure, literal
+from lidarkit.core.classes import BLUE, GREY, PALETTE, RED
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Figure, literal
 from lidarkit.terrain.lineaments import sum_directions
 from lidarkit.terrain.profiles import sample_profile
 

@@ -12,10 +12,10 @@ import rasterio.features
 import shapely
 import xarray as xr
 
-from lidarkit.display import Card, Result
+from lidarkit.core.history import is_simulated, name_of
+from lidarkit.core.raster import box_of, transform_of
 from lidarkit.errors import LidarkitError, require_between, require_positive
-from lidarkit.io.files import is_simulated, name_of
-from lidarkit.io.rasters import box_of, transform_of
+from lidarkit.plotting.display import Card, Result
 from lidarkit.terrain.cells import Cells
 from lidarkit.terrain.routing import Routes, route
 

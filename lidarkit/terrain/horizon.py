@@ -5,7 +5,7 @@ import xarray as xr
 
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
 from lidarkit.geometry.kernels import in_blocks, kernel
-from lidarkit.surface.relief import horn_at
+from lidarkit.geometry.slopes import horn_at
 from lidarkit.terrain.cells import Cells
 from lidarkit.terrain.morphometry import slope
 

@@ -9,9 +9,9 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from lidarkit.core.history import name_of
+from lidarkit.core.vector import in_crs, read_polygons
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import name_of
-from lidarkit.io.vectors import in_crs, read_polygons
 from lidarkit.terrain import rings
 from lidarkit.terrain.cells import Cells
 from lidarkit.terrain.rings import Fan, Ground

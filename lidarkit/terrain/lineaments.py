@@ -9,9 +9,9 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.crs import crs_units
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_between, require_positive
-from lidarkit.io.crs import crs_units
-from lidarkit.io.files import provenance
 from lidarkit.terrain.cells import Cells
 from lidarkit.terrain.morphometry import gaussian_gradient
 from lidarkit.terrain.profiles import lines_in, read_lines

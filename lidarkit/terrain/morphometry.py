@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.raster import gradient
 from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.surface.relief import gradient
 from lidarkit.terrain.cells import Cells, in_strips
 
 _CURVATURES = ("profile", "plan", "tangential", "mean", "gaussian")

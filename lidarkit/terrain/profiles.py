@@ -10,10 +10,11 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from lidarkit.core.files import existing_file
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.regrid import sample
+from lidarkit.core.vector import _read, as_line, in_crs
 from lidarkit.errors import LidarkitError, require_between, require_positive
-from lidarkit.io.files import existing_file, name_of, provenance
-from lidarkit.io.vectors import _read, in_crs
-from lidarkit.surface.sampling import as_line, sample
 from lidarkit.terrain.cells import Cells
 from lidarkit.terrain.zones import zone_at
 

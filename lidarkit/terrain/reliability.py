@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.cloud import coordinates, ground_points
+from lidarkit.core.crs import require_same_crs
+from lidarkit.core.history import provenance
+from lidarkit.core.raster import box_of
 from lidarkit.errors import LidarkitError
-from lidarkit.io.cloud import coordinates, ground_points
-from lidarkit.io.crs import require_same_crs
-from lidarkit.io.files import provenance
-from lidarkit.io.rasters import box_of
 from lidarkit.terrain.cells import Cells
 
 

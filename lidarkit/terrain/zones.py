@@ -12,11 +12,11 @@ import shapely
 import xarray as xr
 from rasterio.transform import Affine
 
+from lidarkit.core.crs import crs_of, crs_units, metric_units
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import single_band, transform_of
+from lidarkit.core.vector import in_crs, read_polygons
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import crs_of, crs_units, metric_units
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import single_band, transform_of
-from lidarkit.io.vectors import in_crs, read_polygons
 
 _FIGURES = ["cells", "area", "mean", "std", "min", "median", "max"]
 

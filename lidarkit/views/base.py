@@ -9,8 +9,9 @@ from typing import Any
 
 import ipywidgets
 
-from lidarkit.display import RED, Card
+from lidarkit.core.classes import RED
 from lidarkit.errors import LidarkitError
+from lidarkit.plotting.display import Card
 
 
 class View:

@@ -10,21 +10,21 @@ import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_hex, to_rgb
 
-from lidarkit import display
-from lidarkit.io.cloud import class_name
-from lidarkit.surface.pictures import Key, Limits, colour_scale
+from lidarkit.core import classes as palette
+from lidarkit.core.cloud import class_name
+from lidarkit.plotting.pictures import Key, Limits, colour_scale
 
 # Ground is light and warm and plants are darker and cool, which holds under colour blindness.
 _CLASSES = {
     0: "#8a939b",
     1: "#8a939b",
-    2: display.ORANGE,
+    2: palette.ORANGE,
     3: "#9fd8bd",
     4: "#3fb58f",
     5: "#007a5a",
     6: "#a8431a",
     7: "#e0218a",
-    9: display.SKY,
+    9: palette.SKY,
     17: "#5e4fa2",
     18: "#000000",
 }
@@ -32,7 +32,7 @@ _CODES = ("point_source_id", "return_number", "number_of_returns", "scanner_chan
 
 
 def class_colour(code: int) -> str:
-    return _CLASSES.get(code, display.PINK)
+    return _CLASSES.get(code, palette.PINK)
 
 
 def colour_values(
@@ -50,7 +50,7 @@ def colour_values(
     if is_class:
         key = {class_name(int(code)): class_colour(int(code)) for code in kinds}
     else:
-        key = dict(zip(map(str, kinds), cycle(display.PALETTE), strict=False))
+        key = dict(zip(map(str, kinds), cycle(palette.PALETTE), strict=False))
     table = np.array([to_rgb(colour) for colour in key.values()]).reshape(-1, 3)
     return (255 * table).round().astype(np.uint8)[index], swatch_legend(key, label)
 

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 import xarray as xr
 
+from lidarkit.core.cloud import CLASS_NAMES, GROUND, UNCLASSIFIED, class_name, classes_of
 from lidarkit.errors import LidarkitError
 from lidarkit.ground.edits import Edits
-from lidarkit.io.cloud import CLASS_NAMES, GROUND, UNCLASSIFIED, class_name, classes_of
 from lidarkit.surface.models import make_dem
 from lidarkit.views.base import View, column, small_text
 from lidarkit.views.map import Map

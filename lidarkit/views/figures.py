@@ -10,13 +10,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.lines import Line2D
 
-from lidarkit.display import BLUE, ORANGE, PINK, RED, YELLOW, Card, Figure, literal
+from lidarkit.core.classes import BLUE, ORANGE, PINK, RED, YELLOW
+from lidarkit.core.crs import crs_of
+from lidarkit.core.history import is_simulated, sources
+from lidarkit.core.vector import in_crs
 from lidarkit.errors import LidarkitError
 from lidarkit.io.catalog import credit_for
-from lidarkit.io.crs import crs_of
-from lidarkit.io.files import is_simulated, sources
-from lidarkit.io.vectors import in_crs
-from lidarkit.surface.pictures import (
+from lidarkit.plotting.display import Card, Figure, literal
+from lidarkit.plotting.pictures import (
     Limits,
     colour_scale,
     draw_raster,

@@ -10,13 +10,14 @@ import ipywidgets
 import numpy as np
 import xarray as xr
 
-from lidarkit.display import PALETTE, Figure, literal
+from lidarkit.core.classes import PALETTE
+from lidarkit.core.crs import crs_of, horizontal_part, same_crs
+from lidarkit.core.datums import transformer_between
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import transform_of
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.stack import as_cube
-from lidarkit.io.crs import crs_of, horizontal_part, same_crs
-from lidarkit.io.files import is_simulated
-from lidarkit.io.rasters import transform_of
-from lidarkit.surface.reprojection import transformer_between
+from lidarkit.plotting.display import Figure, literal
 from lidarkit.views.base import View, column, small_text
 from lidarkit.views.map import Map
 

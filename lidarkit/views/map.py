@@ -12,14 +12,14 @@ import shapely
 import xarray as xr
 from matplotlib.colors import to_hex
 
-from lidarkit.display import BLUE, RED
+from lidarkit.core.classes import BLUE, RED
+from lidarkit.core.crs import crs_of, horizontal_part
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import box_of
+from lidarkit.core.regrid import sample
 from lidarkit.errors import LidarkitError
 from lidarkit.io.catalog import is_offline
-from lidarkit.io.crs import crs_of, horizontal_part
-from lidarkit.io.files import is_simulated
-from lidarkit.io.rasters import box_of
-from lidarkit.surface.pictures import Limits, drawable, paint, quantity, thinned
-from lidarkit.surface.sampling import sample
+from lidarkit.plotting.pictures import Limits, drawable, paint, quantity, thinned
 from lidarkit.views.base import View, column, small_text
 from lidarkit.views.colours import colour_values, legend_of, swatch_legend
 from lidarkit.views.map_frame import Frame

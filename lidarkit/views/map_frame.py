@@ -10,10 +10,10 @@ import shapely
 import xarray as xr
 from matplotlib.image import imsave
 
-from lidarkit.display import png_url
+from lidarkit.core.crs import crs_of, crs_units, horizontal_part
+from lidarkit.core.raster import box_of, transform_of
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import crs_of, crs_units, horizontal_part
-from lidarkit.io.rasters import box_of, transform_of
+from lidarkit.plotting.display import png_url
 
 _EQUATOR = 40_075_016.686  # The width of Web Mercator's world, in metres.
 _MERCATOR = pyproj.Transformer.from_crs(4326, 3857, always_xy=True)

@@ -9,10 +9,10 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from lidarkit.display import RED, YELLOW
+from lidarkit.core.classes import RED, YELLOW
+from lidarkit.core.crs import crs_of, metric_units
+from lidarkit.core.vector import in_crs
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import crs_of, horizontal_part, metric_units
-from lidarkit.io.vectors import needs_moving
 from lidarkit.terrain.landslides import Inventory, grow, measure
 from lidarkit.views.base import View, column, layout, small_text
 from lidarkit.views.map import Map
@@ -64,8 +64,8 @@ class OutlineEditor(View):
         super().__init__()
         self._inventory = outlines if isinstance(outlines, Inventory) else Inventory(outlines)
         self._map = Map(dem, "DEM", height=430)
-        if (crs := crs_of(dem)) and needs_moving(table := self._inventory.outlines, crs):
-            self._inventory = Inventory(table.to_crs(horizontal_part(crs)))
+        if (moved := in_crs(table := self._inventory.outlines, crs_of(dem))) is not table:
+            self._inventory = Inventory(moved)
         image = image.rename("Image") if isinstance(image, xr.DataArray) else image
         self._dem, self._image, self._layers = dem, image, layers
         self._unit = metric_units(dem, "OutlineEditor").horizontal

@@ -11,13 +11,16 @@ import shapely
 import traitlets
 import xarray as xr
 
-from lidarkit.display import BLUE, PINK, RED, Figure, literal
+from lidarkit.core.classes import BLUE, PINK, RED
+from lidarkit.core.cloud import class_name, classes_of, coordinates, valid_points
+from lidarkit.core.crs import height_unit, metric_units, require_same_crs, unit_name
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import single_band
+from lidarkit.core.regrid import sample
+from lidarkit.core.vector import as_line
 from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.io.cloud import class_name, classes_of, coordinates, valid_points
-from lidarkit.io.crs import height_unit, metric_units, require_same_crs, unit_name
-from lidarkit.io.files import is_simulated
-from lidarkit.io.rasters import single_band
-from lidarkit.surface.sampling import as_line, cut_profile, sample
+from lidarkit.plotting.display import Figure, literal
+from lidarkit.surface.sampling import cut_profile
 from lidarkit.views.base import View, column
 from lidarkit.views.colours import class_colour
 from lidarkit.views.map import Map

@@ -7,16 +7,18 @@ import ipywidgets
 import numpy as np
 import xarray as xr
 
-from lidarkit.display import RED, Figure
+from lidarkit.core.classes import RED
+from lidarkit.core.cloud import GROUND, class_name, classes_of, coordinates
+from lidarkit.core.crs import crs_of, metric_units, unit_name
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import single_band, transform_of
+from lidarkit.core.regrid import sample
+from lidarkit.core.vector import in_crs
 from lidarkit.errors import LidarkitError, require_count
-from lidarkit.io.cloud import GROUND, class_name, classes_of, coordinates
-from lidarkit.io.crs import crs_of, metric_units, unit_name
-from lidarkit.io.files import is_simulated
-from lidarkit.io.rasters import single_band, transform_of
-from lidarkit.io.vectors import in_crs
+from lidarkit.plotting.display import Figure
+from lidarkit.plotting.pictures import Limits, drawable, paint, quantity, thinned
 from lidarkit.surface import make_dsm
-from lidarkit.surface.pictures import Limits, drawable, paint, quantity, thinned
-from lidarkit.surface.sampling import align, sample
+from lidarkit.surface.sampling import align
 from lidarkit.views.base import View, column, small_text
 from lidarkit.views.colours import colour_values, legend_of
 from lidarkit.views.renderer import BACKGROUND, Canvas, vtk_is_usable

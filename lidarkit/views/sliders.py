@@ -11,8 +11,9 @@ from typing import Any
 
 import ipywidgets
 
-from lidarkit.display import ORANGE, Card
+from lidarkit.core.classes import ORANGE
 from lidarkit.errors import LidarkitError, LidarkitWarning
+from lidarkit.plotting.display import Card
 from lidarkit.views.base import View, column
 
 _SETTLE_SECONDS = 0.08

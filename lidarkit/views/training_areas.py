@@ -7,10 +7,10 @@ import ipywidgets
 import pandas as pd
 import shapely
 
+from lidarkit.core.crs import horizontal_part
+from lidarkit.core.vector import read_polygons
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.labels import read_labelled
-from lidarkit.io.crs import horizontal_part
-from lidarkit.io.vectors import read_polygons
 from lidarkit.views.base import View, small_text
 from lidarkit.views.base import column as stacked
 from lidarkit.views.map import Map

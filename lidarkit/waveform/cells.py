@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.crs import crs_of, height_unit, metric_units, require_same_crs
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import new_raster, raster_on, single_band, transform_of
+from lidarkit.core.regrid import sample
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.geometry.grid import MAX_CELLS, Grid
-from lidarkit.io.crs import crs_of, height_unit, metric_units, require_same_crs
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import new_raster, raster_on, single_band, transform_of
-from lidarkit.surface.sampling import sample
 
 
 @dataclass(frozen=True)

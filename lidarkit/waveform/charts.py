@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.artist import Artist
 
-from lidarkit.display import BLUE, GREY, ORANGE, RED, Figure
+from lidarkit.core.classes import BLUE, GREY, ORANGE, RED
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import is_simulated
 from lidarkit.io.wave_rows import placement
+from lidarkit.plotting.display import Figure
 from lidarkit.waveform.decomposition import echo_table
 
 _PANELS = 6

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lidarkit.display import Card, Result
+from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
 from lidarkit.geometry.kernels import in_blocks
-from lidarkit.io.files import is_simulated, provenance
+from lidarkit.plotting.display import Card, Result
 from lidarkit.waveform.fitting import find_echoes
 from lidarkit.waveform.noise import backgrounds, ringing_of
 

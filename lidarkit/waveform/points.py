@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lidarkit.core.cloud import UNCLASSIFIED
+from lidarkit.core.crs import crs_of, with_crs
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError
-from lidarkit.io.cloud import UNCLASSIFIED
-from lidarkit.io.crs import crs_of, with_crs
-from lidarkit.io.files import provenance
 from lidarkit.io.las_reader import MAX_POINTS
 from lidarkit.io.wave_rows import placement
 from lidarkit.surface import reprojection

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.crs import crs_of, metric_units
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
 from lidarkit.geometry.kernels import in_blocks, kernel
 from lidarkit.ground.classify import classify_ground
-from lidarkit.io.crs import crs_of, metric_units
 from lidarkit.io.wave_rows import placement
 from lidarkit.surface.models import make_dem
 from lidarkit.waveform.cells import Cells, ground_under

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lidarkit.core.cloud import coordinates, valid_points
+from lidarkit.core.crs import metric_units
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.io.cloud import coordinates, valid_points
-from lidarkit.io.crs import metric_units
-from lidarkit.io.files import name_of
 from lidarkit.surface.heights import height_above_ground
 from lidarkit.waveform.cells import Cells, ground_under
 

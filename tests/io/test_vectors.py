@@ -6,9 +6,9 @@ import pytest
 import shapely
 from support import EAST, NORTH
 
+from lidarkit.core.vector import read_polygons
 from lidarkit.errors import LidarkitError, LidarkitWarning
 from lidarkit.io import write_vectors
-from lidarkit.io.vectors import read_polygons
 
 
 @pytest.fixture

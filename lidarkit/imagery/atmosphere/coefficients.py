@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from lidarkit.display import BLUE, GREEN, ORANGE, RED, Card, Figure, Result
+from lidarkit.core.classes import BLUE, GREEN, ORANGE, RED
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.spectra.bands import banded, wavelengths
 from lidarkit.imagery.spectra.resampling import resample, spacing
-from lidarkit.io.files import name_of
+from lidarkit.plotting.display import Card, Figure, Result
 
 COEFFICIENTS = ("direct", "diffuse", "spherical_albedo", "path_radiance")
 UNITS = "µW/cm²/sr/nm"

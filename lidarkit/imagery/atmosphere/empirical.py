@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lidarkit.display import BLUE, GREY, Card, Figure, Result, literal
+from lidarkit.core.classes import BLUE, GREY
+from lidarkit.core.history import is_simulated, name_of, provenance
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.spectra.bands import (
     banded,
@@ -17,7 +18,7 @@ from lidarkit.imagery.spectra.bands import (
     unframed,
 )
 from lidarkit.imagery.spectra.resampling import compare_spectra, paired
-from lidarkit.io.files import is_simulated, name_of, provenance
+from lidarkit.plotting.display import Card, Figure, Result, literal
 
 
 def subtract_dark_object(image: xr.DataArray, *, percentile: float = 0.1) -> xr.DataArray:

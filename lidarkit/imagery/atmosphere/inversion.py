@@ -4,6 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.crs import metric_units
+from lidarkit.core.raster import transform_of
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.atmosphere.coefficients import (
     Atmosphere,
@@ -14,8 +16,6 @@ from lidarkit.imagery.atmosphere.coefficients import (
 )
 from lidarkit.imagery.atmosphere.water import roots_of, terms_at
 from lidarkit.imagery.spectra.bands import good_bands, in_slabs, product, sampled_spectra
-from lidarkit.io.crs import metric_units
-from lidarkit.io.rasters import transform_of
 
 _STEP = "invert_radiance"
 _OPAQUE = 0.05  # Of the light in the clearest band nearby: with less, a band shows only the air.

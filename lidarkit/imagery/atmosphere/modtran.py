@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from lidarkit.core.files import PathLike, existing_file, note_input
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.atmosphere.coefficients import Atmosphere
-from lidarkit.io.files import PathLike, existing_file, note_input
 from lidarkit.io.text import decode
 
 # Columns, from 0, of a table in radiance mode with the spherical-albedo option.

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.atmosphere.coefficients import Atmosphere, in_our_units, require_plausible
 from lidarkit.imagery.atmosphere.inversion import invert_radiance
 from lidarkit.imagery.atmosphere.water import fit_water
 from lidarkit.imagery.spectra.bands import good_bands, sampled_spectra, thinning
-from lidarkit.io.files import is_simulated
 
 _STEP = "fit_atmosphere"
 _COLOURS = ((440, 490), (640, 680), (840, 880), (2080, 2150))  # In nm.

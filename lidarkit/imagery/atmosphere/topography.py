@@ -3,13 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.crs import crs_of, require_same_crs, same_crs
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import gradient, single_band, transform_of
+from lidarkit.core.regrid import regrid
 from lidarkit.errors import LidarkitError, require_between, warn
 from lidarkit.imagery.spectra.bands import banded, per_band, product, thinning, unframed
-from lidarkit.io.crs import crs_of, require_same_crs, same_crs
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import single_band, transform_of
-from lidarkit.surface.management import regrid
-from lidarkit.surface.relief import gradient
 from lidarkit.surface.sampling import align
 
 _METHODS = ("c", "minnaert", "cosine", "scs+c")

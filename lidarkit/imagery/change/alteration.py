@@ -7,11 +7,12 @@ import xarray as xr
 from scipy import ndimage, special, stats
 from skimage.filters import threshold_otsu
 
-from lidarkit.display import GREY, RED, Card, Figure, Result
+from lidarkit.core.classes import GREY, RED
+from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.imagery.change.grids import bands_of, cells_in, onto, raster_like
-from lidarkit.io.files import is_simulated, provenance
-from lidarkit.surface.pictures import draw_raster
+from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.pictures import draw_raster
 
 _FITTED_CELLS, _ROUNDS = 100_000, 50
 # The automatic threshold lets through at most this share of cells that hold only normal noise.

@@ -6,22 +6,22 @@ from itertools import cycle
 import numpy as np
 import xarray as xr
 
-from lidarkit import display
+from lidarkit.core import classes as palette
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import name_of
 
 _MOST_CLASSES = 255
 _USUAL = {
     "forest": "#00664a",
     "grass": "#a9d98e",
-    "bare": display.ORANGE,
-    "built": display.PINK,
-    "water": display.BLUE,
+    "bare": palette.ORANGE,
+    "built": palette.PINK,
+    "water": palette.BLUE,
     "landslide": "#a8330a",
-    "tea": display.SKY,
-    "betel_palm": display.YELLOW,
+    "tea": palette.SKY,
+    "betel_palm": palette.YELLOW,
 }
-_SPARE = ("#332288", display.GREY, "#882255", "#6b4c1e", "#44aa99", "#222222")
+_SPARE = ("#332288", palette.GREY, "#882255", "#6b4c1e", "#44aa99", "#222222")
 
 
 def colours_for(names: Iterable[str]) -> dict[str, str]:

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from rasterio.features import geometry_mask
 
+from lidarkit.core.crs import crs_of, horizontal_part, metric_units, require_same_crs, same_crs
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import new_raster, single_band, transform_of
+from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import polygons_in
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import crs_of, horizontal_part, metric_units, require_same_crs, same_crs
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import new_raster, single_band, transform_of
-from lidarkit.surface.management import regrid
 from lidarkit.surface.reprojection import reproject
-from lidarkit.surface.sheets import polygons_in
 
 
 def bands_of(image: xr.DataArray, step: str) -> list[xr.DataArray]:

@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage, signal
 
-from lidarkit.display import BLUE, GREY, Card, Figure, Result
+from lidarkit.core.classes import BLUE, GREY
+from lidarkit.core.history import is_simulated, name_of
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.change.grids import bands_of, raster_like
-from lidarkit.io.files import is_simulated, name_of
-from lidarkit.surface.pictures import draw_raster
+from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.pictures import draw_raster
 
 _BINS = 256
 # A dark peak must stand this many standard errors, and this share of its height, above the valley.

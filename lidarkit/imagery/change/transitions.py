@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lidarkit.display import Card, Figure, Result, literal
+from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.raster import single_band
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.change.classes import class_names, colours_for, legend, recoded
 from lidarkit.imagery.change.grids import cell_area, cells_in, onto, raster_like
-from lidarkit.io.files import is_simulated, provenance
-from lidarkit.io.rasters import single_band
+from lidarkit.plotting.display import Card, Figure, Result, literal
 
 _COLUMNS = ["start", "end", "from_class", "to_class", "area_ha"]
 

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from lidarkit.display import BLUE, GREEN, GREY, ORANGE, RED, Card, Figure, Result, literal
+from lidarkit.core.classes import BLUE, GREEN, GREY, ORANGE, RED
+from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_count, require_positive
 from lidarkit.imagery.plume.scenes import require_vent
-from lidarkit.io.files import is_simulated, provenance
+from lidarkit.plotting.display import Card, Figure, Result, literal
 
 _SIDES = {"before": (-1, 0), "after": (0, 1), "around": (-1, 1)}
 _LEAST_DATES = 5

@@ -10,6 +10,9 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.crs import crs_of, horizontal_part, metric_units
+from lidarkit.core.history import provenance
+from lidarkit.core.raster import box_of
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.imagery.plume.scenes import (
     checked,
@@ -19,9 +22,6 @@ from lidarkit.imagery.plume.scenes import (
     on_grid,
     require_vent,
 )
-from lidarkit.io.crs import crs_of, horizontal_part, metric_units
-from lidarkit.io.files import provenance
-from lidarkit.io.rasters import box_of
 
 _PURE_PIXELS = 9
 

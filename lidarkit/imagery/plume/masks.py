@@ -8,11 +8,11 @@ import xarray as xr
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
-from lidarkit.display import ORANGE
+from lidarkit.core.classes import ORANGE
+from lidarkit.core.crs import metric_units
+from lidarkit.core.raster import transform_of
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.plume.scenes import checked, first_band, like, near_infrared_index, on_grid
-from lidarkit.io.crs import metric_units
-from lidarkit.io.rasters import transform_of
 
 SEA, PLUME, CLOUD, LAND = 1, 2, 3, 4
 _NAMES = {SEA: "sea", PLUME: "plume", CLOUD: "cloud", LAND: "land"}

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.history import provenance
+from lidarkit.core.raster import single_band
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.io.files import provenance
-from lidarkit.io.rasters import single_band
 
 
 def checked(images: xr.DataArray, step: str, *, dated: bool | None = None) -> xr.DataArray:

@@ -16,14 +16,17 @@ import xarray as xr
 from rasterio import features
 from scipy import ndimage
 
-from lidarkit.display import BLUE, GREY, ORANGE, RED, Card, Figure, Result
+from lidarkit.core.classes import BLUE, GREY, ORANGE, RED
+from lidarkit.core.crs import crs_of, horizontal_part, metric_units, same_crs
+from lidarkit.core.files import PathLike
+from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.raster import transform_of
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.plume.masks import CLOUD, LAND, PLUME, SEA, class_map
 from lidarkit.imagery.plume.scenes import checked, first_band, like, on_dates, on_grid
 from lidarkit.imagery.plume.unmixing import spectra_of, unmix
-from lidarkit.io.crs import crs_of, horizontal_part, metric_units, same_crs
-from lidarkit.io.files import PathLike, is_simulated, provenance
-from lidarkit.io.rasters import read_raster, transform_of
+from lidarkit.io.rasters import read_raster
+from lidarkit.plotting.display import Card, Figure, Result
 from lidarkit.surface.sampling import align
 
 _STAMP = re.compile(

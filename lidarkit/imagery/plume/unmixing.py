@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError
 from lidarkit.geometry.kernels import in_blocks, kernel
 from lidarkit.imagery.plume.scenes import checked, first_band
-from lidarkit.io.files import provenance
 
 _MOST_CONDITION = 1e5  # Of the endmembers' differences. The normal equations square it.
 _RUN = 256  # Pixels at a time, whose bands then stay in the processor's cache.

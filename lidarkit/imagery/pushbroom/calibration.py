@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from lidarkit.display import BLUE, GREEN, GREY, ORANGE, RED, Card, Figure, Result
+from lidarkit.core.classes import BLUE, GREEN, GREY, ORANGE, RED
+from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.imagery.pushbroom.imager import Imager, poses_at, require_imager
-from lidarkit.io.files import is_simulated, provenance
+from lidarkit.plotting.display import Card, Figure, Result
 
 _STEP = "calibrate_imager"
 _UNITS = {

@@ -5,13 +5,13 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
+from lidarkit.core.crs import crs_of, metric_units
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import raster_on
 from lidarkit.errors import LidarkitError, require_positive, warn
 from lidarkit.geometry.grid import MAX_CELLS, Grid
 from lidarkit.imagery.pushbroom.imager import Imager, ground_under, require_imager
 from lidarkit.imagery.pushbroom.reading import times_of
-from lidarkit.io.crs import crs_of, metric_units
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import raster_on
 from lidarkit.surface.sightlines import without_voids
 
 _BLOCK_VALUES = 8_000_000

@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from lidarkit.core.crs import crs_of, crs_units, metric_units, same_crs
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
 from lidarkit.geometry.rotations import Attitude, swap_axes
-from lidarkit.io.crs import crs_of, crs_units, metric_units, same_crs
 from lidarkit.io.trajectories import projected, trajectory_crs
 from lidarkit.surface.sightlines import first_hits, without_voids
 from lidarkit.survey.georeferencing import Mounting

@@ -8,12 +8,12 @@ import xarray as xr
 from rasterio.transform import Affine
 from scipy import ndimage
 
+from lidarkit.core.crs import crs_of, metric_units, require_same_crs
+from lidarkit.core.history import provenance
+from lidarkit.core.raster import new_raster, north_up, single_band, transform_of
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.geometry.grid import MAX_CELLS
 from lidarkit.imagery.spectra.bands import banded, good_bands, unframed
-from lidarkit.io.crs import crs_of, metric_units, require_same_crs
-from lidarkit.io.files import provenance
-from lidarkit.io.rasters import new_raster, north_up, single_band, transform_of
 
 
 def mosaic_strips(strips: Sequence[xr.DataArray], *, feather: float = 0.0) -> xr.DataArray:

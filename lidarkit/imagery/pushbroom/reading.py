@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lidarkit.core.files import PathLike, existing_file, note_input
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError
 from lidarkit.io.columns import COORDINATES, Schema, split_unit
-from lidarkit.io.files import PathLike, existing_file, note_input, provenance
 from lidarkit.io.rasters import read_raster
 from lidarkit.io.table import read_table
 

@@ -7,15 +7,16 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.display import RED, Card, Figure, Result
+from lidarkit.core.classes import RED
+from lidarkit.core.crs import crs_of, metric_units
+from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.raster import single_band, transform_of
+from lidarkit.core.regrid import regrid
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.imagery.spectra.bands import good_bands
-from lidarkit.io.crs import crs_of, metric_units
-from lidarkit.io.files import is_simulated, provenance
-from lidarkit.io.rasters import single_band, transform_of
+from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.pictures import draw_raster
 from lidarkit.surface.coregistration import in_one_system
-from lidarkit.surface.management import regrid
-from lidarkit.surface.pictures import draw_raster
 
 _MOST_WINDOWS = 40  # Along each side.
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.spectra.bands import banded, good_bands, product, sampled_spectra
-from lidarkit.io.files import name_of
 
 Bands = Sequence[float | tuple[float, float]]
 

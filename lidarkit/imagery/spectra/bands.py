@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.history import name_of, provenance
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import name_of, provenance
 
 _SAMPLED_VALUES = 8_000_000
 _SLAB_VALUES = 2_000_000

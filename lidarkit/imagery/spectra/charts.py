@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lidarkit.display import BLUE, PALETTE, YELLOW, Figure, literal
+from lidarkit.core.classes import BLUE, PALETTE, YELLOW
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.spectra.bad_bands import estimate_snr
 from lidarkit.imagery.spectra.bands import banded, good_bands, wavelengths
-from lidarkit.io.files import is_simulated
+from lidarkit.plotting.display import Figure, literal
 
 _COLOURS = [colour for colour in PALETTE if colour != YELLOW]
 _MOST_PANELS = 12

@@ -9,12 +9,12 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from lidarkit.core.crs import crs_of, metric_units
+from lidarkit.core.history import name_of
+from lidarkit.core.raster import transform_of
+from lidarkit.core.vector import in_crs
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.spectra.bands import banded, good_bands, product, wavelengths
-from lidarkit.io.crs import crs_of, metric_units
-from lidarkit.io.files import name_of
-from lidarkit.io.rasters import transform_of
-from lidarkit.io.vectors import in_crs
 
 
 def extract_spectra(cube: xr.DataArray, places: Any, *, radius: float = 0.0) -> xr.DataArray:

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError, require_between, warn
 from lidarkit.imagery.spectra.bands import banded, good_bands, product, sampled_spectra
-from lidarkit.io.files import name_of
 
 Band = int | str | None
 

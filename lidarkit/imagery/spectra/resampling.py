@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from lidarkit.core.history import name_of, provenance
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.imagery.spectra.bands import banded, good_bands, wavelengths
-from lidarkit.io.files import name_of, provenance
 
 SIGMAS_IN_FWHM = 2 * np.sqrt(2 * np.log(2))
 

@@ -7,10 +7,10 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.crs import metric_units
+from lidarkit.core.raster import transform_of
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.imagery.change.grids import cell_area, cells_in, raster_like
-from lidarkit.io.crs import metric_units
-from lidarkit.io.rasters import transform_of
 from lidarkit.terrain.landslides.layers import layers_of, make_layers
 from lidarkit.terrain.landslides.outlines import as_mask, polygon_of
 from lidarkit.terrain.landslides.thresholds import Thresholds

@@ -9,12 +9,10 @@ import pandas as pd
 import shapely
 import shapely.ops
 
-from lidarkit.display import Card, Result
+from lidarkit.core.history import is_simulated
+from lidarkit.core.vector import as_line, polygons_in, read_polygons
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import is_simulated
-from lidarkit.io.vectors import read_polygons
-from lidarkit.surface.sampling import as_line
-from lidarkit.surface.sheets import polygons_in
+from lidarkit.plotting.display import Card, Result
 from lidarkit.terrain.landslides.measures import SHAPE, VOLUME
 
 

@@ -4,12 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.crs import crs_of, height_unit, require_same_heights, same_crs
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import single_band
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.imagery.change.grids import cell_area, onto, raster_like
-from lidarkit.io.crs import crs_of, height_unit, same_crs
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import single_band
-from lidarkit.surface.management import require_same_heights
 from lidarkit.terrain.morphometry import slope
 
 #: Each layer's unit.

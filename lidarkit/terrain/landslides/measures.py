@@ -10,15 +10,14 @@ from rasterio.features import geometry_mask
 from rasterio.transform import Affine
 from scipy.special import ndtri
 
+from lidarkit.core.crs import crs_of, height_unit, horizontal_part, metric_units
+from lidarkit.core.history import provenance
+from lidarkit.core.raster import box_of, gradient, single_band, transform_of
+from lidarkit.core.vector import polygons_in
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.imagery.change.grids import cell_area, cells_in, onto, raster_like
-from lidarkit.io.crs import crs_of, height_unit, horizontal_part, metric_units
-from lidarkit.io.files import provenance
-from lidarkit.io.rasters import box_of, single_band, transform_of
 from lidarkit.surface import error_model
 from lidarkit.surface.comparison import compare_dems
-from lidarkit.surface.relief import gradient
-from lidarkit.surface.sheets import polygons_in
 
 SHAPE = ("area", "surface", "slope", "aspect", "top", "drop", "length")
 VOLUME = ("lost", "gained", "net", "net_error", "covered")

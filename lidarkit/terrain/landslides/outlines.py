@@ -7,10 +7,10 @@ import shapely
 import xarray as xr
 from rasterio import features
 
+from lidarkit.core.crs import crs_of, horizontal_part, metric_units
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import single_band, transform_of
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.io.crs import crs_of, horizontal_part, metric_units
-from lidarkit.io.files import name_of, provenance
-from lidarkit.io.rasters import single_band, transform_of
 
 
 def outline(mask: xr.DataArray, *, simplify: float = 0.0) -> geopandas.GeoDataFrame:

@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.display import BLUE, RED, YELLOW, Card, Figure, Result
+from lidarkit.core.classes import BLUE, RED, YELLOW
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import single_band
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.change.grids import cells_in, onto, raster_like
-from lidarkit.io.files import is_simulated
-from lidarkit.io.rasters import single_band
-from lidarkit.surface.pictures import draw_raster
+from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.pictures import draw_raster
 from lidarkit.surface.relief import hillshade
 from lidarkit.terrain.landslides.outlines import as_mask
 

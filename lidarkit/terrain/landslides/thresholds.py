@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lidarkit.display import BLUE, GREY, RED, Figure
+from lidarkit.core.classes import BLUE, GREY, RED
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.change.grids import cells_in
-from lidarkit.io.files import is_simulated
-from lidarkit.surface.pictures import quantity
+from lidarkit.plotting.display import Figure
+from lidarkit.plotting.pictures import quantity
 from lidarkit.terrain.landslides.layers import layers_of
 
 _FIELDS = {

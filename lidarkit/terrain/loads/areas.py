@@ -10,13 +10,13 @@ import shapely
 import xarray as xr
 from rasterio import features
 
+from lidarkit.core.crs import crs_of, horizontal_part, metric_units
+from lidarkit.core.history import provenance
+from lidarkit.core.raster import box_of, single_band, transform_of
+from lidarkit.core.vector import polygons_in
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.change.classes import class_names, recoded
 from lidarkit.imagery.change.grids import cell_area, onto
-from lidarkit.io.crs import crs_of, horizontal_part, metric_units
-from lidarkit.io.files import provenance
-from lidarkit.io.rasters import box_of, single_band, transform_of
-from lidarkit.surface.sheets import polygons_in
 
 _STEP = "estimate_loads"
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from lidarkit.display import BLUE, GREY, Figure, literal
+from lidarkit.core.classes import BLUE, GREY
+from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.io.files import is_simulated, provenance
+from lidarkit.plotting.display import Figure, literal
 from lidarkit.terrain.loads.samples import average_samples
 
 _LEAST_YEARS = 4  # Fisher's interval needs more than three.

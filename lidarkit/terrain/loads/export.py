@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lidarkit.display import Card, Figure, Result, literal
+from lidarkit.core.crs import crs_units, unit_name
+from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.change.classes import colours_for
 from lidarkit.io.catalog import report_table
-from lidarkit.io.crs import crs_units, unit_name
-from lidarkit.io.files import is_simulated, provenance
-from lidarkit.surface.pictures import label_map_axes
+from lidarkit.plotting.display import Card, Figure, Result, literal
+from lidarkit.plotting.pictures import label_map_axes
 from lidarkit.terrain.loads.areas import areas_by_basin, numbers_by_name
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import optimize
 from scipy.special import log_ndtr
 
+from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.io.files import provenance
 
 _COLUMNS = ("station", "date", "parameter", "unit", "value", "limit", "qualifier")
 _LEAST_MEASURED = 3

@@ -8,10 +8,15 @@ import pyproj
 import rioxarray  # noqa: F401  (registers the `.rio` accessor)
 import xarray as xr
 
-from lidarkit.errors import LidarkitError
-from lidarkit.io.files import name_of
+from lidarkit.core.history import name_of
+from lidarkit.errors import LidarkitError, warn
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+
+ELLIPSOID = "ellipsoid"
+# How far a map's lengths may be from those on the ground. National grids stay within a tenth of it.
+_MAX_STRETCH = 0.01
+_WORLD_MAPS = ("Popular Visualisation", "Mercator", "Equidistant Cylindrical", "Miller")
 
 _LENGTHS = {
     1.0: ("m", "metre", "meter", "metres", "meters", "公尺", "米"),
@@ -124,7 +129,10 @@ def height_unit(data: xr.Dataset | xr.DataArray) -> float:
 
 
 def metric_units(data: xr.Dataset | xr.DataArray, step: str) -> Units:
-    """The units of data on which `step` needs to measure lengths. Degrees are refused."""
+    """The units of data on which `step` needs to measure lengths.
+
+    Degrees are refused, and a projection that stretches the ground gives a warning.
+    """
     crs = crs_of(data)
     what = "cloud" if isinstance(data, xr.Dataset) else "raster"
     name = name_of(data, f"The {what}")
@@ -140,7 +148,10 @@ def metric_units(data: xr.Dataset | xr.DataArray, step: str) -> Units:
             f"crs='EPSG:4326', then call lk.reproject(cloud, {_utm_zone(data)!r}). If they are "
             "metres, read it with a projected crs."
         )
-    return Units(crs_units(crs).horizontal, height_unit(data))
+    if crs is None or not data["x"].size:
+        return Units(crs_units(crs).horizontal, height_unit(data))
+    x, y = (float(data[axis].values.flat[data[axis].size // 2]) for axis in "xy")
+    return Units(ground_unit(crs, x, y, name), height_unit(data))
 
 
 def _looks_like_degrees(cloud: xr.Dataset) -> bool:
@@ -162,3 +173,64 @@ def _utm_zone(data: xr.Dataset | xr.DataArray) -> str:
 @lru_cache(maxsize=64)
 def _from_wkt(wkt: str) -> pyproj.CRS:
     return parse_crs(wkt)
+
+
+def vertical_datum(crs: pyproj.CRS | None) -> str | None:
+    """The name of the surface that heights are stated to refer to, if they are."""
+    if crs is None or not crs.is_compound:
+        return ELLIPSOID if crs and len(crs.axis_info) == 3 else None
+    vertical = crs.sub_crs_list[1]
+    # A GeoTIFF keeps the name of a user's vertical system, but not that of its datum.
+    for name in (vertical.datum.name if vertical.datum else "", vertical.name.split(" height")[0]):
+        if name and not name.lower().startswith(("unknown", "unnamed")):
+            return ELLIPSOID if ELLIPSOID in name.lower() else name
+    return None
+
+
+def require_same_heights(*inputs: xr.Dataset | xr.DataArray | pyproj.CRS | None) -> None:
+    """Refuse to join or subtract heights that are stated to be on different datums."""
+    stated: dict[str, str] = {}
+    for data in inputs:
+        crs = data if data is None or isinstance(data, pyproj.CRS) else crs_of(data)
+        if datum := vertical_datum(crs):
+            stated.setdefault(datum, f" ({file})" if (file := name_of(data, "")) else "")
+    if len(stated) > 1:
+        raise LidarkitError(
+            "The heights are on different datums: "
+            f"{' and '.join(datum + file for datum, file in stated.items())}. Change one with "
+            "lk.surface.to_ellipsoidal and to_orthometric, or name its true system with crs=."
+        )
+
+
+def ground_unit(crs: pyproj.CRS | None, x: float, y: float, name: str) -> float:
+    """Metres in a unit of a projected CRS, with a warning if the ground at x, y disagrees."""
+    unit = crs_units(crs).horizontal
+    if crs is not None and crs.is_projected and np.isfinite(x + y):
+        flat, step = horizontal_part(crs), 1000 / unit
+        stretch = _stretch(flat.to_wkt(), round(x / step) * step, round(y / step) * step)
+        if abs(stretch - 1) > _MAX_STRETCH:
+            is_web = "Pseudo Mercator" in getattr(flat.coordinate_operation, "method_name", "")
+            warn(
+                f"{name} is in {'Web Mercator' if is_web else flat.name}, where lengths here are "
+                f"{abs(stretch - 1):.0%} too {'long' if stretch > 1 else 'short'}, so lengths, "
+                "slopes, areas, densities and volumes are off. Use lk.reproject to bring it into "
+                "a UTM zone or a national grid."
+            )
+    return unit
+
+
+@lru_cache(maxsize=256)
+def _stretch(wkt: str, x: float, y: float) -> float:
+    """The root of a projection's scale of areas at a place that it is meant for, or else 1."""
+    crs = _from_wkt(wkt)
+    try:
+        projection = pyproj.Proj(crs)
+        longitude, latitude = projection(x, y, inverse=True)
+        scale = projection.get_factors(longitude, latitude).areal_scale
+    except pyproj.exceptions.ProjError:
+        return 1.0
+    method, area = getattr(crs.coordinate_operation, "method_name", ""), crs.area_of_use
+    is_meant = method.startswith(_WORLD_MAPS) or (
+        area and area.south <= latitude <= area.north and area.west <= longitude <= area.east
+    )
+    return float(np.sqrt(scale)) if is_meant and 0 < scale < np.inf else 1.0

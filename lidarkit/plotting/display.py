@@ -1,4 +1,4 @@
-"""How results show themselves: figures, cards and colours. Nothing here needs a widget."""
+"""How results show themselves: figures and cards."""
 
 import base64
 import io
@@ -9,10 +9,7 @@ from typing import Any
 
 import matplotlib.figure
 
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-SKY, PINK, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#999999"
-PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, GREY)
+from lidarkit.core.classes import BLUE, RED
 
 
 class Figure(matplotlib.figure.Figure):

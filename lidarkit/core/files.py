@@ -1,4 +1,4 @@
-"""Paths: checking an input, remembering where data came from, and writing without loss."""
+"""Paths: checking an input, and writing without loss."""
 
 import os
 import uuid
@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from lidarkit.core.history import sources
 from lidarkit.errors import LidarkitError
 
 PathLike = str | os.PathLike[str]
@@ -35,12 +36,6 @@ def existing_file(path: PathLike) -> Path:
     return path
 
 
-def sources(data: Any) -> tuple[str, ...]:
-    """The files that a cloud, raster or table was read or derived from."""
-    listed = data.attrs.get("sources", ())
-    return (listed,) if isinstance(listed, str) else tuple(listed)
-
-
 def note_input(path: Path) -> tuple[str]:
     """Remember that a file was read, and return the `sources` of its data."""
     path = path.resolve()
@@ -48,12 +43,14 @@ def note_input(path: Path) -> tuple[str]:
     return (str(path),)
 
 
-def inputs_of(data: Any) -> list[PathLike]:
-    """The files that saving some data must not replace.
+def inputs_of(data: Any, overwrite: bool = False) -> list[PathLike]:
+    """The files that saving some data must not replace: none, if the user says to `overwrite`.
 
     xarray and pandas lose `sources` when they combine data, so every file that this process has
     read counts too, unless it is this process's own output.
     """
+    if overwrite:
+        return []
     foreign = [
         path
         for path, changed in list(_read.items())
@@ -62,29 +59,13 @@ def inputs_of(data: Any) -> list[PathLike]:
     return [*sources(data), *foreign]
 
 
-def is_simulated(data: Any) -> bool:
-    """Whether a cloud, raster or table stems from the simulator."""
-    return bool(data.attrs.get("simulated", False))
-
-
-def provenance(*inputs: Any) -> dict[str, Any]:
-    """The `attrs` that a product inherits from the data it is made of."""
-    attrs: dict[str, Any] = {"sources": tuple(dict.fromkeys(s for i in inputs for s in sources(i)))}
-    if any(is_simulated(data) for data in inputs):
-        attrs["simulated"] = 1
-    return attrs
-
-
-def name_of(data: Any, otherwise: str = "The cloud") -> str:
-    """What to call some data at the start of a message."""
-    files = sources(data)
-    return Path(files[0]).name if len(files) == 1 else otherwise
-
-
 def refuse_input(path: Path, inputs: Iterable[PathLike]) -> None:
     """Refuse to write to one of the `inputs`, under any of its names."""
     if path.exists() and any(Path(i).exists() and path.samefile(i) for i in inputs):
-        raise LidarkitError(f"{path} is an input and is never overwritten. Choose another name.")
+        raise LidarkitError(
+            f"{path} is an input and is never overwritten by accident. Choose another name, or "
+            "pass overwrite=True where the call takes it."
+        )
 
 
 @contextmanager

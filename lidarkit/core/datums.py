@@ -1,21 +1,59 @@
-"""Datums, and transformations between them that are never skipped in silence."""
+"""Coordinates from one system to another. Only this module builds a transformer.
+
+PROJ's own default skips a datum shift that it does not know, which moves TWD67 data by 850 m.
+"""
 
 import warnings
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pyproj
 from pyproj.transformer import AreaOfInterest, TransformerGroup
 
-from lidarkit.errors import LidarkitError
-from lidarkit.io.files import PathLike, existing_file
+from lidarkit.core.crs import horizontal_part, parse_crs, same_crs
+from lidarkit.core.files import PathLike, existing_file
+from lidarkit.errors import LidarkitError, warn
 
 # The only link between Taiwan's datums that EPSG registers joins their main island grids.
 _TWD67_GRID, _TWD97_GRID = "EPSG:3828", "EPSG:3826"
-ELLIPSOID = "ellipsoid"
 _TWD67 = "Taiwan Datum 1967"
 
 Box = tuple[float, float, float, float]
+
+
+def move(x: Any, y: Any, source: Any, target: Any) -> tuple[Any, Any]:
+    """Places in another system. They stay as they are if either is None, or if the two agree."""
+    if source is None or target is None or same_crs(parse_crs(source), parse_crs(target)):
+        return x, y
+    known = np.isfinite(np.add(x, y))
+    if not known.any():
+        return x, y
+    first = np.unravel_index(np.argmax(known), known.shape)
+    near = tuple(float(np.broadcast_to(values, known.shape)[first]) for values in (x, y))
+    return transformer_at(source, target, near).transform(x, y)
+
+
+def transformer_at(source: Any, target: Any, place: tuple[float, ...]) -> pyproj.Transformer:
+    """The horizontal transformer for data near a place in the source, for use many times.
+
+    Where no shift between the datums is known, the one that a CRS brings along (TOWGS84) is
+    used. Failing that there is none, with a warning unless both datums are of the GNSS age.
+    """
+    source, target = parse_crs(source), parse_crs(target)
+    flat = horizontal_part(source), horizontal_part(target)
+    if _is_twd67(flat[0]) != _is_twd67(flat[1]):
+        _require_main_island(_area(flat[0], (place[0], place[1], place[0], place[1])))
+    transformer, is_shifted = _best_between(source.to_wkt(), target.to_wkt())
+    if not is_shifted:
+        warn(
+            f"No datum shift is known between {flat[0].name} and {flat[1].name}, so none was "
+            "made, and places may be off by hundreds of metres. Name the data's true system by "
+            "its EPSG code, with crs= when reading."
+        )
+    return transformer
 
 
 def transformer_between(
@@ -34,11 +72,7 @@ def transformer_between(
         return _through_grid(source, target, existing_file(grid))
     area = None if box is None else _area(source, box)
     if _is_twd67(source) != _is_twd67(target):
-        if area and area.west_lon_degree < 119.9:
-            raise LidarkitError(
-                "The shift between TWD67 and TWD97 is known for Taiwan's main island only. "
-                "Give a datum grid for this place with grid=."
-            )
+        _require_main_island(area)
         old, new = pyproj.CRS(_TWD67_GRID), pyproj.CRS(_TWD97_GRID)
         first, second = (old, new) if _is_twd67(source) else (new, old)
         return _joined([_steps(source, first), _steps(first, second), _steps(second, target)])
@@ -56,16 +90,37 @@ def transformer_between(
         raise _unknown(source, target) from error
 
 
-def vertical_datum(crs: pyproj.CRS | None) -> str | None:
-    """The name of the surface that heights are stated to refer to, if they are."""
-    if crs is None or not crs.is_compound:
-        return ELLIPSOID if crs and len(crs.axis_info) == 3 else None
-    vertical = crs.sub_crs_list[1]
-    # A GeoTIFF keeps the name of a user's vertical system, but not that of its datum.
-    for name in (vertical.datum.name if vertical.datum else "", vertical.name.split(" height")[0]):
-        if name and not name.lower().startswith(("unknown", "unnamed")):
-            return ELLIPSOID if ELLIPSOID in name.lower() else name
-    return None
+@lru_cache(maxsize=64)
+def _best_between(*systems: str) -> tuple[pyproj.Transformer, bool]:
+    """A transformer between two WKTs, and whether it can be trusted to have shifted the datum."""
+    whole = [parse_crs(wkt) for wkt in systems]
+    flat = [horizontal_part(crs) for crs in whole]
+    bound = [crs.sub_crs_list[0] if crs.is_compound else crs for crs in whole]
+    # A modern datum without a name, as PROJ strings give it, lies within a metre or two of WGS 84.
+    modern = [_tied_to_wgs84(crs) for crs in bound]
+    for source, target in (flat, bound, modern):
+        with suppress(LidarkitError):
+            return transformer_between(source, target), True
+    try:
+        return pyproj.Transformer.from_crs(flat[0], flat[1], always_xy=True), False
+    except pyproj.exceptions.ProjError as error:
+        raise _unknown(*flat) from error
+
+
+def _tied_to_wgs84(crs: pyproj.CRS) -> pyproj.CRS:
+    shape = crs.ellipsoid
+    if crs.is_bound or shape is None or abs(shape.semi_major_metre - 6_378_137) > 0.5:
+        return crs
+    no_shift = pyproj.crs.coordinate_operation.ToWGS84Transformation(crs.geodetic_crs)
+    return parse_crs(pyproj.crs.BoundCRS(crs, "EPSG:4326", no_shift).to_wkt())
+
+
+def _require_main_island(area: AreaOfInterest | None) -> None:
+    if area and area.west_lon_degree < 119.9:
+        raise LidarkitError(
+            "The shift between TWD67 and TWD97 is known for Taiwan's main island only. "
+            "Give a datum grid for this place with lk.reproject(..., grid=)."
+        )
 
 
 def _is_twd67(crs: pyproj.CRS) -> bool:

@@ -11,11 +11,12 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from lidarkit.display import PALETTE, literal
+from lidarkit.core.classes import PALETTE
+from lidarkit.core.crs import crs_of, crs_units, unit_name
+from lidarkit.core.raster import box_of, gradient, single_band
 from lidarkit.errors import LidarkitError
-from lidarkit.io.crs import crs_of, crs_units, unit_name
-from lidarkit.io.rasters import box_of, single_band
-from lidarkit.surface.relief import hillshade
+from lidarkit.geometry.slopes import shade
+from lidarkit.plotting.display import literal
 
 Limits = tuple[float, float]
 # What a picture's colours mean: a scale, or the colour of each class. A composite has no classes.
@@ -78,8 +79,7 @@ def paint(
     colours = scale.to_rgba(raster.values.astype(float))
     crs = crs_of(raster)
     if cmap is None and not (crs and crs.is_geographic):
-        shade = np.nan_to_num(hillshade(raster).values)[..., None]
-        colours[..., :3] *= 0.3 + 0.85 * shade
+        colours[..., :3] *= 0.3 + 0.85 * np.nan_to_num(shade(*gradient(raster, None)))[..., None]
     return (255 * colours.clip(0, 1)).astype(np.uint8), scale
 
 

@@ -5,11 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError
-from lidarkit.io.files import name_of
 
 UNCLASSIFIED, GROUND, LOW_VEGETATION, MEDIUM_VEGETATION, HIGH_VEGETATION = 1, 2, 3, 4, 5
-BUILDING, LOW_NOISE, WATER, HIGH_NOISE = 6, 7, 9, 18
+BUILDING, LOW_NOISE, KEY_POINT, WATER, HIGH_NOISE = 6, 7, 8, 9, 18
+# A model key point is a ground point that was kept when the ground was thinned.
+GROUND_CLASSES = (GROUND, KEY_POINT)
+_IGN_VIRTUAL = 66
 NOISE = (LOW_NOISE, HIGH_NOISE)
 
 CLASS_NAMES = {
@@ -85,14 +88,64 @@ def flagged(cloud: xr.Dataset, flag: str) -> np.ndarray:
     return cloud[flag].values.astype(bool, copy=False)
 
 
+def virtual_points(cloud: xr.Dataset) -> np.ndarray:
+    """Mask of the points that a producer added and no laser measured.
+
+    They are flagged as synthetic; or they have no time, strip or return number, and either have
+    IGN's class 66 or lie among points that do have a time and a return number.
+    """
+    virtual = flagged(cloud, "synthetic")
+    marks = [cloud[n].values for n in ("return_number", "gps_time") if n in cloud.variables]
+    if marks and marks[0].all():
+        return virtual
+    blank = ~flagged(cloud, "point_source_id")
+    for values in marks:
+        blank &= values == 0
+    if not (len(marks) == 2 and all(values.any() for values in marks)):
+        blank &= classes_of(cloud) == _IGN_VIRTUAL
+    return virtual | blank
+
+
+def measurements(cloud: xr.Dataset) -> np.ndarray:
+    """Mask of the true echoes: the points that are not noise, withheld or virtual.
+
+    Only these are filtered, or counted as pulses or strips.
+    """
+    return valid_points(cloud) & ~virtual_points(cloud)
+
+
 def valid_points(cloud: xr.Dataset) -> np.ndarray:
-    """Mask of the points that are neither noise nor withheld."""
+    """Mask of the points that are neither noise nor withheld, virtual ones included."""
     return ~(in_classes(cloud, NOISE) | flagged(cloud, "withheld"))
 
 
+def set_aside(cloud: xr.Dataset) -> dict[str, int]:
+    """How many points are no `measurements`, by reason. Each counts under the first that holds."""
+    reasons = {
+        "withheld": flagged(cloud, "withheld"),
+        "noise (class 7 or 18)": in_classes(cloud, NOISE),
+        "flagged as synthetic": flagged(cloud, "synthetic"),
+        "virtual (no time, strip or return number)": virtual_points(cloud),
+    }
+    counts, seen = {}, np.zeros(cloud.sizes["point"], bool)
+    for reason, mask in reasons.items():
+        counts[reason] = int(np.count_nonzero(mask & ~seen))
+        seen |= mask
+    return {reason: count for reason, count in counts.items() if count}
+
+
+def is_ground(cloud: xr.Dataset) -> np.ndarray:
+    """Mask of the points that have a class of the ground and are not withheld.
+
+    It includes those that a producer added to shape the terrain. To count echoes from the ground,
+    take only the `measurements` among them.
+    """
+    return in_classes(cloud, GROUND_CLASSES) & ~flagged(cloud, "withheld")
+
+
 def ground_points(cloud: xr.Dataset, step: str) -> np.ndarray:
-    """Mask of the ground points, of which `step` needs at least three."""
-    ground = (classes_of(cloud) == GROUND) & ~flagged(cloud, "withheld")
+    """`is_ground`, for a `step` that needs at least three points."""
+    ground = is_ground(cloud)
     if (count := np.count_nonzero(ground)) >= 3:
         return ground
     if len(ground) < 3:

@@ -1,0 +1,1 @@
+"""What every topic needs, once. Nothing here is public."""

@@ -1,0 +1,207 @@
+"""Vectors in the coordinates of other data; polygons to cells, and cells to polygons."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import pyproj
+import shapely
+import xarray as xr
+from affine import Affine
+from rasterio import features
+
+from lidarkit.core.cloud import coordinates
+from lidarkit.core.crs import Data, crs_of, horizontal_part, parse_crs, same_crs
+from lidarkit.core.datums import move
+from lidarkit.core.files import existing_file, note_input
+from lidarkit.core.history import name_of, provenance
+from lidarkit.core.raster import single_band, transform_of
+from lidarkit.core.regrid import regrid
+from lidarkit.errors import LidarkitError
+
+Window = tuple[slice, slice]
+
+
+def read_polygons(given: Any, what: str) -> geopandas.GeoDataFrame:
+    """Valid polygons with their attributes, in their own CRS. `what` names them in messages."""
+    files: tuple[str, ...] = ()
+    if isinstance(given, str | os.PathLike):
+        path = existing_file(given)
+        what, files = str(path), note_input(path)
+        table = _read(path)
+    elif isinstance(given, geopandas.GeoDataFrame):
+        table, files = given, given.attrs.get("sources", ())
+    elif isinstance(given, geopandas.GeoSeries):
+        table = geopandas.GeoDataFrame(geometry=given)
+    elif isinstance(given, shapely.Geometry):
+        table = geopandas.GeoDataFrame(geometry=[given])
+    else:
+        raise LidarkitError(
+            f"{what} must be polygons: a file, a GeoDataFrame or a shapely polygon, not "
+            f"{type(given).__name__}."
+        )
+    is_polygon = isinstance(table, geopandas.GeoDataFrame) and table.geom_type.isin(
+        ["Polygon", "MultiPolygon"]
+    )
+    if is_polygon is False or not len(table) or not is_polygon.all():
+        raise LidarkitError(f"{what} must hold polygons, and nothing else. Export only those.")
+    # Files that lidarkit writes carry the mark as a column.
+    simulated = table.attrs.get("simulated") or (
+        "simulated" in table and table.simulated.eq(1).any()
+    )
+    shapes = shapely.force_2d(table.geometry.to_numpy())
+    shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+    plain = table.drop(columns=table.geometry.name).reset_index(drop=True)
+    table = geopandas.GeoDataFrame(plain, geometry=shapes, crs=table.crs)
+    table.attrs = {"sources": files} | ({"simulated": 1} if simulated else {})
+    return table
+
+
+def in_crs(table: geopandas.GeoDataFrame, crs: Any) -> geopandas.GeoDataFrame:
+    """Vectors in the coordinates of other data. Without a CRS on either side, they stay put."""
+    if table.crs is None or crs is None or same_crs(table.crs, crs := parse_crs(crs)):
+        return table
+    shapes = table.geometry.to_numpy().copy()
+    places = shapely.get_coordinates(shapes, include_z=True)
+    places[:, 0], places[:, 1] = move(places[:, 0].copy(), places[:, 1].copy(), table.crs, crs)
+    if not np.isfinite(places[:, :2]).all():
+        raise LidarkitError(
+            f"{name_of(table, 'The vectors')}: the coordinates cannot be in {table.crs.name}, or "
+            f"lie outside {crs.name}. Give the true system with .set_crs(..., allow_override=True)."
+        )
+    moved = geopandas.GeoSeries(
+        shapely.set_coordinates(shapes, places), table.index, horizontal_part(crs)
+    )
+    if isinstance(table, geopandas.GeoSeries):
+        return moved
+    return table.set_geometry(moved.array, crs=moved.crs)
+
+
+def polygons_in(given: Any, crs: pyproj.CRS | None, what: str) -> geopandas.GeoDataFrame:
+    """`read_polygons`, in the coordinates of some data."""
+    table = in_crs(read_polygons(given, what), crs)
+    return table.set_crs(crs and horizontal_part(crs), allow_override=True)
+
+
+def table_like(data: Any, columns: Any, geometry: Any, *inputs: Any) -> geopandas.GeoDataFrame:
+    """Vectors that were drawn from a cloud or raster, in its CRS."""
+    crs = crs_of(data)
+    table = geopandas.GeoDataFrame(
+        columns, geometry=list(geometry), crs=crs and horizontal_part(crs)
+    )
+    table.attrs = provenance(data, *inputs)
+    return table
+
+
+def burn(
+    shapes: Iterable[shapely.Geometry],
+    transform: Affine,
+    size: tuple[int, ...],
+    values: Iterable[int] | None = None,
+) -> np.ndarray:
+    """Polygons to cells: the value of the last one that holds each cell's centre, or else 0.
+
+    Without `values`, they count from 1. The grid is north up. As in `holds`, a centre on an edge
+    goes to the polygon that lies east or north of it.
+    """
+    shapes = np.array(list(shapes), object)
+    codes = np.arange(1, len(shapes) + 1) if values is None else np.array(list(values), int)
+    real = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    if not real.any() or not all(size[-2:]):
+        return np.zeros(size[-2:], np.int32)
+    nudged = transform * Affine.translation(1e-6, -0.618e-6)
+    pairs = zip(shapes[real], codes[real].tolist(), strict=True)
+    return features.rasterize(pairs, size[-2:], transform=nudged, dtype=np.int32)
+
+
+def cells_under(shape: shapely.Geometry, like: xr.DataArray) -> tuple[Window, np.ndarray]:
+    """The rows and columns around one polygon, and the mask of the cells that it holds there."""
+    transform, (rows, columns) = transform_of(like), like.shape[-2:]
+    west, south, east, north = np.nan_to_num(shape.bounds)
+    (left, top), (right, bottom) = ~transform * (west, north), ~transform * (east, south)
+    top, bottom = (int(np.clip(v, 0, rows)) for v in (np.floor(top), np.ceil(bottom)))
+    left, right = (int(np.clip(v, 0, columns)) for v in (np.floor(left), np.ceil(right)))
+    corner = transform * Affine.translation(left, top)
+    return np.s_[top:bottom, left:right], burn([shape], corner, (bottom - top, right - left)) > 0
+
+
+def cells_in(area: Any, like: xr.DataArray, what: str) -> np.ndarray:
+    """Mask of the cells that polygons hold, or where another raster is neither zero nor empty."""
+    if isinstance(area, xr.DataArray):
+        mask = regrid(single_band(area, what), like, method="nearest", what=what)
+        return np.nan_to_num(mask.values) != 0
+    if getattr(area, "empty", False):
+        return np.zeros(like.shape[-2:], bool)
+    shapes = polygons_in(area, crs_of(like), what).geometry
+    return burn(shapes, transform_of(like), like.shape) > 0
+
+
+def patches(codes: np.ndarray, transform: Affine) -> tuple[list[shapely.Polygon], np.ndarray]:
+    """Cells to polygons: each patch of one code other than 0, and that code.
+
+    Cells that touch only at a corner are apart, so every polygon is valid.
+    """
+    values = codes.view(np.uint8) if codes.dtype == bool else codes.astype(np.int32, copy=False)
+    found = list(features.shapes(values, values != 0, 4, transform))
+    shapes = [shapely.geometry.shape(shape) for shape, _ in found]
+    return shapes, np.array([code for _, code in found], int)
+
+
+def holds(shape: shapely.Geometry, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Mask of the places in a polygon, with its west and south edges but not the others."""
+    west, south, east, north = shape.bounds
+    # No coordinate of a file falls on an edge once it is nudged by this odd, tiny step.
+    nudge = 1e-13 * max(map(abs, shape.bounds)) + 1e-12
+    x, y = x + nudge, y + 0.618 * nudge
+    inside = (x >= west) & (x < east) & (y >= south) & (y < north)
+    if not shape.equals(shape.envelope):
+        shape = shapely.from_wkb(shape.wkb)  # Threads may not share a prepared polygon.
+        shapely.prepare(shape)
+        inside[inside] = shapely.contains_xy(shape, x[inside], y[inside])
+    return inside
+
+
+def within(data: Data, shape: shapely.Geometry) -> Data:
+    """The points in a polygon, or the cells whose centres are, on the least grid around them."""
+    if isinstance(data, xr.Dataset):
+        return data.isel(point=holds(shape, *coordinates(data, "clip")[:2]))
+    raster = single_band(data, "clip")
+    west, south, east, north = shape.bounds
+    raster = raster.sel(x=slice(west, east), y=slice(north, south))
+    inside = holds(shape, *np.meshgrid(raster["x"], raster["y"]))
+    if not inside.all():
+        raster = raster.copy(data=np.where(inside, raster.values, np.float32(np.nan)))
+    rows, columns = (np.flatnonzero(inside.any(axis)) for axis in (1, 0))
+    if not len(rows):
+        return raster[:0, :0]
+    return raster[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+
+
+def as_line(line: Any) -> shapely.LineString:
+    """A line of some length, from a line or its vertices."""
+    try:
+        made = shapely.LineString(line)
+    except (TypeError, ValueError, shapely.errors.ShapelyError):
+        made = shapely.LineString()
+    if not 0 < made.length < np.inf:
+        raise LidarkitError(
+            f"A line needs two different places, as [(x1, y1), (x2, y2)], not {line!r}."
+        )
+    return made
+
+
+def _read(path: Path) -> geopandas.GeoDataFrame:
+    try:
+        if len(layers := geopandas.list_layers(path)) > 1:
+            raise LidarkitError(
+                f"{path} has several layers: {', '.join(layers['name'])}. Export one, or pass "
+                "geopandas.read_file(path, layer=...)."
+            )
+        return geopandas.read_file(path)
+    except (RuntimeError, ValueError) as error:
+        raise LidarkitError(
+            f"{path} is not a vector file that GDAL can read. Export it as GeoPackage."
+        ) from error

@@ -1,0 +1,1 @@
+"""Cards, figures and pictures of rasters. Nothing here needs a widget, and nothing is public."""
