@@ -36,6 +36,12 @@ def existing_file(path: PathLike) -> Path:
     return path
 
 
+def beside(path: Path, ending: str) -> Path | None:
+    """A file's companion, whose `ending`, in either case, follows or replaces the file's own."""
+    names = (stem + e for stem in (path.name, path.stem) for e in (ending, ending.upper()))
+    return next((file for name in names if (file := path.with_name(name)).is_file()), None)
+
+
 def note_input(path: Path) -> tuple[str]:
     """Remember that a file was read, and return the `sources` of its data."""
     path = path.resolve()

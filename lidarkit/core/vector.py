@@ -1,8 +1,6 @@
 """Vectors in the coordinates of other data; polygons to cells, and cells to polygons."""
 
-import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import geopandas
@@ -16,48 +14,14 @@ from rasterio import features
 from lidarkit.core.cloud import coordinates
 from lidarkit.core.crs import Data, crs_of, horizontal_part, parse_crs, same_crs
 from lidarkit.core.datums import move
-from lidarkit.core.files import existing_file, note_input
 from lidarkit.core.history import name_of, provenance
 from lidarkit.core.raster import single_band, transform_of
 from lidarkit.core.regrid import regrid
+from lidarkit.core.vector_files import read_polygons as read_polygons
+from lidarkit.core.vector_files import read_vectors as read_vectors
 from lidarkit.errors import LidarkitError
 
 Window = tuple[slice, slice]
-
-
-def read_polygons(given: Any, what: str) -> geopandas.GeoDataFrame:
-    """Valid polygons with their attributes, in their own CRS. `what` names them in messages."""
-    files: tuple[str, ...] = ()
-    if isinstance(given, str | os.PathLike):
-        path = existing_file(given)
-        what, files = str(path), note_input(path)
-        table = _read(path)
-    elif isinstance(given, geopandas.GeoDataFrame):
-        table, files = given, given.attrs.get("sources", ())
-    elif isinstance(given, geopandas.GeoSeries):
-        table = geopandas.GeoDataFrame(geometry=given)
-    elif isinstance(given, shapely.Geometry):
-        table = geopandas.GeoDataFrame(geometry=[given])
-    else:
-        raise LidarkitError(
-            f"{what} must be polygons: a file, a GeoDataFrame or a shapely polygon, not "
-            f"{type(given).__name__}."
-        )
-    is_polygon = isinstance(table, geopandas.GeoDataFrame) and table.geom_type.isin(
-        ["Polygon", "MultiPolygon"]
-    )
-    if is_polygon is False or not len(table) or not is_polygon.all():
-        raise LidarkitError(f"{what} must hold polygons, and nothing else. Export only those.")
-    # Files that lidarkit writes carry the mark as a column.
-    simulated = table.attrs.get("simulated") or (
-        "simulated" in table and table.simulated.eq(1).any()
-    )
-    shapes = shapely.force_2d(table.geometry.to_numpy())
-    shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
-    plain = table.drop(columns=table.geometry.name).reset_index(drop=True)
-    table = geopandas.GeoDataFrame(plain, geometry=shapes, crs=table.crs)
-    table.attrs = {"sources": files} | ({"simulated": 1} if simulated else {})
-    return table
 
 
 def in_crs(table: geopandas.GeoDataFrame, crs: Any) -> geopandas.GeoDataFrame:
@@ -191,17 +155,3 @@ def as_line(line: Any) -> shapely.LineString:
             f"A line needs two different places, as [(x1, y1), (x2, y2)], not {line!r}."
         )
     return made
-
-
-def _read(path: Path) -> geopandas.GeoDataFrame:
-    try:
-        if len(layers := geopandas.list_layers(path)) > 1:
-            raise LidarkitError(
-                f"{path} has several layers: {', '.join(layers['name'])}. Export one, or pass "
-                "geopandas.read_file(path, layer=...)."
-            )
-        return geopandas.read_file(path)
-    except (RuntimeError, ValueError) as error:
-        raise LidarkitError(
-            f"{path} is not a vector file that GDAL can read. Export it as GeoPackage."
-        ) from error
