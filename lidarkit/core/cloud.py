@@ -1,12 +1,12 @@
 """What every step may assume about a point cloud, and the ASPRS classes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import xarray as xr
 
 from lidarkit.core.history import name_of
-from lidarkit.errors import LidarkitError
+from lidarkit.errors import LidarkitError, warn
 
 UNCLASSIFIED, GROUND, LOW_VEGETATION, MEDIUM_VEGETATION, HIGH_VEGETATION = 1, 2, 3, 4, 5
 BUILDING, LOW_NOISE, KEY_POINT, WATER, HIGH_NOISE = 6, 7, 8, 9, 18
@@ -14,6 +14,17 @@ BUILDING, LOW_NOISE, KEY_POINT, WATER, HIGH_NOISE = 6, 7, 8, 9, 18
 GROUND_CLASSES = (GROUND, KEY_POINT)
 _IGN_VIRTUAL = 66
 NOISE = (LOW_NOISE, HIGH_NOISE)
+# Why a point is no measurement, and how a user who knows better has it count again.
+_WITHHELD, _NOISY = "withheld", "noise (class 7 or 18)"
+_SYNTHETIC, _BLANK = "flagged as synthetic", "virtual (no time, strip or return number)"
+_WAYS_BACK = {
+    _WITHHELD: "cloud.withheld[:] = False",
+    _NOISY: "cloud.classification[cloud.classification.isin([7, 18])] = 1",
+    _SYNTHETIC: "cloud.synthetic[:] = False",
+    _BLANK: "cloud['return_number'] = cloud.return_number.clip(1)",
+}
+# The shares of a cloud that may be set aside without a warning. Producers withhold whole overlaps.
+_USUAL_VIRTUAL, _USUAL_ASIDE = 0.2, 0.6
 
 CLASS_NAMES = {
     0: "never classified",
@@ -92,7 +103,7 @@ def virtual_points(cloud: xr.Dataset) -> np.ndarray:
     """Mask of the points that a producer added and no laser measured.
 
     They are flagged as synthetic; or they have no time, strip or return number, and either have
-    IGN's class 66 or lie among points that do have a time and a return number.
+    IGN's class 66 or are outnumbered by points that do have a time and a return number.
     """
     virtual = flagged(cloud, "synthetic")
     marks = [cloud[n].values for n in ("return_number", "gps_time") if n in cloud.variables]
@@ -101,7 +112,7 @@ def virtual_points(cloud: xr.Dataset) -> np.ndarray:
     blank = ~flagged(cloud, "point_source_id")
     for values in marks:
         blank &= values == 0
-    if not (len(marks) == 2 and all(values.any() for values in marks)):
+    if not (len(marks) == 2 and all(2 * np.count_nonzero(v) > len(v) for v in marks)):
         blank &= classes_of(cloud) == _IGN_VIRTUAL
     return virtual | blank
 
@@ -122,16 +133,63 @@ def valid_points(cloud: xr.Dataset) -> np.ndarray:
 def set_aside(cloud: xr.Dataset) -> dict[str, int]:
     """How many points are no `measurements`, by reason. Each counts under the first that holds."""
     reasons = {
-        "withheld": flagged(cloud, "withheld"),
-        "noise (class 7 or 18)": in_classes(cloud, NOISE),
-        "flagged as synthetic": flagged(cloud, "synthetic"),
-        "virtual (no time, strip or return number)": virtual_points(cloud),
+        _WITHHELD: flagged(cloud, "withheld"),
+        _NOISY: in_classes(cloud, NOISE),
+        _SYNTHETIC: flagged(cloud, "synthetic"),
+        _BLANK: virtual_points(cloud),
     }
     counts, seen = {}, np.zeros(cloud.sizes["point"], bool)
     for reason, mask in reasons.items():
         counts[reason] = int(np.count_nonzero(mask & ~seen))
         seen |= mask
     return {reason: count for reason, count in counts.items() if count}
+
+
+def describe_set_aside(counts: Mapping[str, int], total: int) -> str:
+    """The counts of `set_aside` in words, or nothing if there are none."""
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+    return reasons and f"{sum(counts.values()):,} of {total:,} points: {reasons}"
+
+
+def set_aside_facts(cloud: xr.Dataset) -> dict[str, str]:
+    """The line of a card that says which points were not used, if any."""
+    words = describe_set_aside(set_aside(cloud), cloud.sizes["point"])
+    return {"Set aside": words} if words else {}
+
+
+def ground_set_aside(cloud: xr.Dataset, used: np.ndarray) -> tuple[int, int]:
+    """How many points of a class of the ground are not `used`, and how many there are."""
+    ground = in_classes(cloud, GROUND_CLASSES)
+    return int(np.count_nonzero(ground & ~used)), int(np.count_nonzero(ground))
+
+
+def warn_of_counts(name: str, counts: Mapping[str, int], total: int, ground: Iterable[int]) -> None:
+    """Warn if the counts of `set_aside` and `ground_set_aside` are enough to change a result."""
+    virtual, (lost, known) = counts.get(_SYNTHETIC, 0) + counts.get(_BLANK, 0), ground
+    lacks_ground = lost > _USUAL_ASIDE * known
+    if (
+        virtual > _USUAL_VIRTUAL * total
+        or sum(counts.values()) > _USUAL_ASIDE * total
+        or lacks_ground
+    ):
+        reasons = [r for r in counts if r != _NOISY or counts[r] > _USUAL_VIRTUAL * total]
+        among = f" Among them are {lost:,} of its {known:,} ground points." * lacks_ground
+        warn(
+            f"{name}: so much is set aside that the result may be wrong. Not used are "
+            f"{describe_set_aside(counts, total)}.{among} If they are true echoes, mend the cloud "
+            f"first: {_WAYS_BACK[max(reasons or counts, key=counts.__getitem__)]}."
+        )
+
+
+def checked_measurements(cloud: xr.Dataset) -> np.ndarray:
+    """`measurements`, with a warning if so few are left that a result may change.
+
+    A chunk of a survey gives none, since its survey is judged as a whole.
+    """
+    used = measurements(cloud)
+    if used.any() and not used.all() and "chunk" not in cloud.attrs:
+        warn_of_counts(name_of(cloud), set_aside(cloud), len(used), ground_set_aside(cloud, used))
+    return used
 
 
 def is_ground(cloud: xr.Dataset) -> np.ndarray:

@@ -26,8 +26,8 @@ def classify_ground(cloud: xr.Dataset, method: Method | None = None) -> xr.Datas
     """Find the ground in a cloud, whatever classes it has.
 
     The points and their order are kept. Ground gets class 2, low noise class 7, and former
-    ground that is rejected class 1; all other points keep their class. Noise, withheld and
-    synthetic points never become ground, and neither does water (class 9).
+    ground (class 2 or 8) that is rejected class 1; all other points keep their class. Noise,
+    withheld, synthetic and virtual points never become ground, and neither does water (class 9).
 
     Parameters
     ----------
@@ -46,7 +46,7 @@ def classify_ground(cloud: xr.Dataset, method: Method | None = None) -> xr.Datas
     """
     method = checked_method(method)
     clouds.coordinates(cloud, "classify_ground")
-    usable = clouds.valid_points(cloud) & ~clouds.flagged(cloud, "synthetic")
+    usable = clouds.checked_measurements(cloud)
     points = LocalPoints.of(cloud, usable, "classify_ground")
     if (count := np.count_nonzero(points.usable)) < 3:
         raise LidarkitError(
@@ -74,7 +74,8 @@ def _reclassified(
     new = np.empty(len(old), np.uint8)
     for p in range(len(old)):
         is_open = usable[p] & (old[p] != clouds.WATER)
-        code = clouds.UNCLASSIFIED if old[p] == clouds.GROUND else old[p]
+        was_ground = (old[p] == clouds.GROUND) | (old[p] == clouds.KEY_POINT)
+        code = clouds.UNCLASSIFIED if was_ground else old[p]
         code = clouds.GROUND if is_open & ground[p] else code
         new[p] = clouds.LOW_NOISE if is_open & low[p] else code
     return new

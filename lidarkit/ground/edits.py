@@ -11,12 +11,13 @@ import shapely
 import xarray as xr
 
 from lidarkit.core.cloud import (
-    GROUND,
+    GROUND_CLASSES,
     class_name,
     classes_of,
     coordinates,
     flagged,
     in_classes,
+    virtual_points,
     with_classes,
 )
 from lidarkit.core.files import PathLike, existing_file, replacing
@@ -25,7 +26,7 @@ from lidarkit.core.vector import as_line
 from lidarkit.errors import LidarkitError, require_positive, warn
 from lidarkit.io.text import decode
 from lidarkit.plotting.display import Card, Result
-from lidarkit.surface.sampling import cut_profile
+from lidarkit.surface import cut_profile
 
 _FORMAT, FORMAT_VERSION = "lidarkit-edits", 1
 Range = tuple[float, float]
@@ -59,8 +60,8 @@ class _Step:
             keep = np.ones(len(index), bool)
         if self.only is not None:
             keep &= in_classes(cloud, self.only)[index]
-        if self.to == GROUND:
-            keep &= ~(flagged(cloud, "withheld") | flagged(cloud, "synthetic"))[index]
+        if self.to in GROUND_CLASSES:
+            keep &= ~(flagged(cloud, "withheld") | virtual_points(cloud))[index]
         return index[keep], len(index) > 0
 
 
@@ -129,7 +130,7 @@ class Edits(Result):
         return replace(self, _steps=self._steps[:-1])
 
     def apply(self, cloud: xr.Dataset) -> xr.Dataset:
-        """The cloud after all steps. Withheld and synthetic points never become ground."""
+        """The cloud after all steps. Withheld and virtual points never become ground."""
         coordinates(cloud, "Edits.apply")
         cloud, touched = with_classes(cloud, classes := classes_of(cloud).copy()), False
         for step in self._steps:
@@ -142,15 +143,18 @@ class Edits(Result):
             )
         return cloud
 
-    def save(self, path: PathLike) -> Path:
-        """Write the steps as JSON. Of a file that is replaced, any other steps go to a backup."""
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the steps as JSON.
+
+        Of a file that is replaced, any other steps go to a backup, unless you say to `overwrite`.
+        """
         path = Path(path).expanduser()
         steps = [{k: v for k, v in asdict(step).items() if v is not None} for step in self._steps]
         lines = ",\n".join(f"  {json.dumps(step)}" for step in steps)
         head = f'"format": "{_FORMAT}", "format_version": {FORMAT_VERSION}'
         text = f'{{{head}, "steps": [\n{lines}\n]}}\n'
         # Loading refuses any file that is not one of edits, so no other is ever replaced.
-        earlier = self.load(path) if path.exists() else Edits()
+        earlier = self.load(path) if path.exists() and not overwrite else Edits()
         if earlier._steps != self._steps[: len(earlier)]:
             names = (path.with_name(f"{path.stem}.backup{n}{path.suffix}") for n in range(1, 10**6))
             backup = earlier.save(next(name for name in names if not name.exists()))

@@ -8,12 +8,14 @@ from scipy.spatial import cKDTree
 from lidarkit.core.cloud import (
     HIGH_NOISE,
     LOW_NOISE,
+    checked_measurements,
     classes_of,
     coordinates,
     valid_points,
     with_classes,
 )
 from lidarkit.errors import require_count, require_positive
+from lidarkit.geometry.extent import find_strays
 from lidarkit.geometry.kernels import in_blocks, kernel
 from lidarkit.ground.local import LocalPoints
 
@@ -24,6 +26,7 @@ def classify_noise(
     """Mark low points as class 7, and isolated points as class 18 (7 if they lie low).
 
     A LAS file older than 1.4 has no standard class for high noise, but holds 18 all the same.
+    Synthetic and virtual points are no echoes, and keep their class unless they are far outliers.
 
     Parameters
     ----------
@@ -37,10 +40,14 @@ def classify_noise(
     """
     require_positive("metres", depth=depth, radius=radius)
     require_count(1, max_group=max_group)
-    coordinates(cloud, "classify_noise")
-    points = LocalPoints.of(cloud, valid_points(cloud), "classify_noise")
+    x, y, _ = coordinates(cloud, "classify_noise")
+    measured = checked_measurements(cloud)
+    points = LocalPoints.of(cloud, measured, "classify_noise")
     classes = classes_of(cloud).copy()
     classes[points.strays] = HIGH_NOISE
+    if (virtual := valid_points(cloud) & ~measured).any():
+        strays = find_strays(x, y)
+        classes[strays[virtual[strays]]] = HIGH_NOISE
     if np.count_nonzero(points.usable) > 3 * max_group:
         isolated, below = _find_isolated(points, max(radius, 4 * points.spacing), max_group)
         classes[isolated] = np.where(below, LOW_NOISE, HIGH_NOISE)

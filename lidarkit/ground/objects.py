@@ -7,7 +7,7 @@ from lidarkit.core import cloud as clouds
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.ground.local import LocalPoints
 from lidarkit.ground.roofs import find_buildings
-from lidarkit.surface.heights import height_above_ground
+from lidarkit.surface import height_above_ground
 
 _OPEN = (
     0,

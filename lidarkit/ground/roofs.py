@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from lidarkit.geometry.kernels import thread_count
+from lidarkit.geometry.planes import principal_axes
 from lidarkit.ground.local import LocalPoints
 
 _SAME_FACE, _STEEPEST = np.cos(np.radians(25)), np.cos(np.radians(72))
@@ -67,11 +68,10 @@ def _local_planes(xyz: np.ndarray, near: np.ndarray, side: float) -> tuple[np.nd
     scatter, normal = np.empty(len(xyz)), np.empty((len(xyz), 3))
     for start in range(0, len(xyz), 100_000):
         part = slice(start, start + 100_000)
-        offsets = xyz[near[part]] - xyz[near[part]].mean(axis=1, keepdims=True)
-        variances, axes = np.linalg.eigh(offsets.transpose(0, 2, 1) @ offsets / near.shape[1])
+        variances, axes = principal_axes(xyz[near[part]])
         # Points on a wire or a branch fit any plane, so a plane must also have some width.
         is_wide = variances[:, 1] > (0.3 * side) ** 2
-        scatter[part] = np.where(is_wide, np.sqrt(np.abs(variances[:, 0])), np.inf)
+        scatter[part] = np.where(is_wide, np.sqrt(variances[:, 0]), np.inf)
         normal[part] = axes[:, :, 0]
     return scatter, normal
 

@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from lidarkit.core.cloud import GROUND, classes_of
+from lidarkit.core.cloud import GROUND_CLASSES, in_classes
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
+from lidarkit.geometry.agreement import kappa
 from lidarkit.plotting.display import Card
 
 
@@ -51,8 +52,9 @@ class GroundScore:
     @property
     def kappa(self) -> float:
         """Cohen's kappa: 1 for full agreement, 0 for what chance would give."""
-        a, b, c, d = self.ground_kept, self.ground_lost, self.objects_kept, self.objects_removed
-        return _share(2 * (a * d - b * c), (a + b) * (b + d) + (a + c) * (c + d))
+        return kappa(
+            [[self.ground_kept, self.ground_lost], [self.objects_kept, self.objects_removed]]
+        )
 
     def _repr_html_(self) -> str:
         facts = {
@@ -91,7 +93,7 @@ def ground_mask(labels: xr.Dataset | ArrayLike, role: str) -> np.ndarray:
             raise LidarkitError(
                 f"The {role} has no `classification`, so it has no ground to compare."
             )
-        return classes_of(labels) == GROUND
+        return in_classes(labels, GROUND_CLASSES)
     mask = np.asarray(labels)
     if mask.dtype != bool:
         raise LidarkitError(

@@ -20,7 +20,7 @@ from lidarkit.ground.classify import Method, checked_method, classify_ground
 from lidarkit.ground.ptd import PTD
 from lidarkit.ground.scoring import ground_mask, score
 from lidarkit.ground.smrf import SMRF
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 
 _SEARCHED: dict[type, dict[str, Sequence[float]]] = {
     Adaptive: {
@@ -62,7 +62,7 @@ class Tuning(Result):
     held_out_total: float
     start_total: float
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """Type I against Type II error for every setting."""
         trials = self.trials.assign(
             **{name: 100 * self.trials[name] for name in ("type1", "type2")}
@@ -71,8 +71,7 @@ class Tuning(Result):
             trials[trials["frontier"]].sort_values("type1"),
             trials.loc[trials["total"].idxmin()],
         )
-        figure = Figure(6.5, 4.2, simulated=is_simulated(self.trials))
-        axes = figure.subplots()
+        figure, (axes,) = figure_and_axes(ax, 6.5, 4.2, simulated=is_simulated(self.trials))
         axes.plot(trials["type1"], trials["type2"], "o", color=GREY, ms=4, label="Settings tried")
         axes.plot(
             frontier["type1"], frontier["type2"], "o-", color=BLUE, ms=4, label="Best trade-offs"
@@ -120,7 +119,7 @@ def tune(
     method : optional
         The setting to start from; by default `lk.Adaptive()`.
     reference : xarray.Dataset or boolean array, optional
-        The trusted ground; by default the cloud's own class 2.
+        The trusted ground; by default the cloud's own (classes 2 and 8).
     **values
         The values to try for each argument, as in `max_angle=[4, 8, 12]`. Without any, a range
         of the method's main arguments is tried.
