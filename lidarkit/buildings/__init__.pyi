@@ -1,5 +1,13 @@
 from .outlines import outline
-from .roofs import find_edges, find_planes
-from .scoring import score_edges, score_outlines
+from .roofs import RoofPlanes, find_edges, find_planes
+from .scoring import OutlineScore, score_edges, score_outlines
 
-__all__ = ["find_edges", "find_planes", "outline", "score_edges", "score_outlines"]
+__all__ = [
+    "OutlineScore",
+    "RoofPlanes",
+    "find_edges",
+    "find_planes",
+    "outline",
+    "score_edges",
+    "score_outlines",
+]

@@ -14,8 +14,9 @@ from scipy.spatial import cKDTree
 
 from lidarkit.buildings.hulls import Mesh
 from lidarkit.core import cloud as clouds
-from lidarkit.core.crs import Units, crs_of, horizontal_part, metric_units
-from lidarkit.core.history import name_of, provenance
+from lidarkit.core.crs import Units, metric_units
+from lidarkit.core.history import name_of
+from lidarkit.core.vector import table_like
 from lidarkit.errors import LidarkitError
 from lidarkit.geometry.extent import find_strays, mean_spacing
 from lidarkit.geometry.grid import Grid
@@ -24,7 +25,7 @@ _FINEST = 0.2  # m; closer points add nothing to a roof.
 _FEWEST = 6
 _SHORTFALL = 0.25  # Point spacings by which the hull of a roof's points falls short of its edge.
 _GRAZE = 0.09  # m by which a beam's middle may miss a roof, and still give a first echo from it.
-_OPEN_AIR = (clouds.GROUND, 8, clouds.WATER, 10, 11)
+_OPEN_AIR = (*clouds.GROUND_CLASSES, clouds.WATER, 10, 11)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,10 @@ class Town:
             labels = ndimage.label(built, np.ones((3, 3)))[0].ravel()[cells]
             order = np.argsort(labels, kind="stable")
             self._groups = np.split(index[order], np.flatnonzero(np.diff(labels[order])) + 1)
-            ground = self.local(np.flatnonzero(clouds.in_classes(cloud, _OPEN_AIR) & kept))
+            is_open = clouds.in_classes(cloud, _OPEN_AIR) & kept
+            # Ground that a producer added under a roof would pass for a courtyard.
+            seen = is_open & clouds.measurements(cloud)
+            ground = self.local(np.flatnonzero(seen if seen.any() else is_open))
             near = ndimage.maximum_filter(built, 5).ravel()[grid.locate(*ground.T[:2].copy())]
             self.ground = ground[near]
         self.ground_tree = cKDTree(self.ground[:, :2], balanced_tree=False, compact_nodes=False)
@@ -114,11 +118,5 @@ class Town:
             return places / self._scale[: places.shape[1]] + self._origin[: places.shape[1]]
 
         shapes = np.array([row["geometry"] for row in rows], object)
-        crs = crs_of(self.cloud)
-        layer = geopandas.GeoDataFrame(
-            pd.DataFrame(rows, columns=list(columns)).astype(columns),
-            geometry=shapely.transform(shapes, restored, include_z=None),
-            crs=crs and horizontal_part(crs),
-        )
-        layer.attrs = provenance(self.cloud)
-        return layer
+        table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
+        return table_like(self.cloud, table, shapely.transform(shapes, restored, include_z=None))

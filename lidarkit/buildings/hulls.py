@@ -48,10 +48,10 @@ class Mesh:
         if not chosen.any():
             return []
         area = shapely.build_area(shapely.multilinestrings(self.xy[self.rim(chosen)]))
-        return polygons_in(area)
+        return polygon_parts(area)
 
 
-def polygons_in(shape: shapely.Geometry) -> list[shapely.Polygon]:
+def polygon_parts(shape: shapely.Geometry) -> list[shapely.Polygon]:
     """The valid polygons that make up any shape."""
     valid = shapely.make_valid(shape, method="structure", keep_collapsed=False)
     return [part for part in shapely.get_parts(valid) if part.geom_type == "Polygon" and part.area]

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from lidarkit.geometry.planes import axes_of, principal_axes
+
 FLAT, WALL = 5.0, 75.0  # Degrees of slope.
 _NEIGHBOURS = 9
 _FEWEST = 6  # Points that can show a plane.
@@ -90,10 +92,8 @@ def split_and_merge(
 
 def _noise(xyz: np.ndarray, near: np.ndarray) -> float:
     """The scatter of points about their roof, from the smoother half of some neighbourhoods."""
-    patches = xyz[near[:: len(xyz) // 200 + 1]]
-    patches -= patches.mean(axis=1, keepdims=True)
-    least = np.linalg.eigvalsh(patches.transpose(0, 2, 1) @ patches)[:, 0]
-    return float(np.sqrt(abs(np.quantile(least, 0.4)) / (_NEIGHBOURS - 4.5)))
+    least = principal_axes(xyz[near[:: len(xyz) // 200 + 1]])[0][:, 0] * near.shape[1]
+    return float(np.sqrt(np.quantile(least, 0.4) / (_NEIGHBOURS - 4.5)))
 
 
 def _sums(terms: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -106,8 +106,8 @@ def _fitted(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     means = sums[:, 1:] / sums[:, :1]
     centres = means[:, :3]
     spread = means[:, 3:].reshape(-1, 3, 3) - centres[:, :, None] * centres[:, None]
-    variances, axes = np.linalg.eigh(spread)
-    return centres, axes[:, :, 0] * np.copysign(1, axes[:, 2:, 0]), np.abs(variances)
+    variances, axes = axes_of(spread)
+    return centres, axes[:, :, 0], variances
 
 
 def _renumbered(labels: np.ndarray) -> np.ndarray:

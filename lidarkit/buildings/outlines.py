@@ -8,7 +8,7 @@ import shapely
 import xarray as xr
 
 from lidarkit.buildings.blocks import Block, Town
-from lidarkit.buildings.hulls import Mesh, polygons_in
+from lidarkit.buildings.hulls import Mesh, polygon_parts
 from lidarkit.buildings.octree import WALL, Planes, split_and_merge
 from lidarkit.buildings.straighten import straightened
 from lidarkit.errors import require_between
@@ -80,7 +80,7 @@ def outline(
                     shape = shape.buffer(-overhang, join_style="mitre")
                 for larger in shapes:
                     shape = shape.difference(larger) if shape.intersects(larger) else shape
-                shapes += [part for part in polygons_in(shape) if part.area >= min_area]
+                shapes += [part for part in polygon_parts(shape) if part.area >= min_area]
         rows += [_described(town, block, planes, shape) for shape in shapes]
     return town.layer([row | {"building": n} for n, row in enumerate(rows, 1)], _COLUMNS)
 

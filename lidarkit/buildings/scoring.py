@@ -1,6 +1,7 @@
 """Outlines and roof edges against a reference."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import geopandas
@@ -12,18 +13,20 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from scipy.spatial import cKDTree
 
-from lidarkit.buildings.hulls import polygons_in
+from lidarkit.buildings.hulls import polygon_parts
 from lidarkit.core.classes import BLUE, GREY, ORANGE
 from lidarkit.core.cloud import coordinates
-from lidarkit.core.crs import crs_units, unit_name
+from lidarkit.core.crs import crs_of, crs_units, require_same_heights, unit_name
+from lidarkit.core.datums import move
 from lidarkit.core.history import is_simulated, provenance
-from lidarkit.core.vector import in_crs, read_polygons
-from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.core.vector import heights_crs, in_crs, length_unit, read_polygons
+from lidarkit.errors import LidarkitError, require_positive, warn
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, add_legend, figure_and_axes
 from lidarkit.plotting.pictures import label_map_axes
 
 _CRACK = 0.02  # m between footprints that are meant to touch
 _STEP = 0.05  # m between the samples of a line
+_STOREY = 3.0  # m
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,10 +57,11 @@ class OutlineScore(Result):
     errors: geopandas.GeoDataFrame
     _offsets: np.ndarray = field(kw_only=True)
 
-    def plot(self) -> Figure:
-        """The map of the errors, and the histogram of the edges' offsets."""
-        figure = Figure(10, 5, simulated=is_simulated(self.errors))
-        plan, chart = figure.subplots(1, 2, width_ratios=(5, 2))
+    def plot(self, *, ax: AxesLike = None) -> Figure:
+        """The map of the errors, and the histogram of the edges' offsets: two Axes."""
+        figure, (plan, chart) = figure_and_axes(
+            ax, 10, 5, panels=2, simulated=is_simulated(self.errors), width_ratios=(5, 2)
+        )
         for kind, colour in (("both", GREY), ("extra", ORANGE), ("missed", BLUE)):
             shapes = shapely.orient_polygons(
                 self.errors.geometry[self.errors["kind"] == kind].values
@@ -67,7 +71,7 @@ class OutlineScore(Result):
         plan.autoscale()
         plan.set_aspect("equal", "datalim")
         label_map_axes(plan, unit_name(crs_units(self.errors.crs).horizontal))
-        figure.legend(loc="outside upper left", ncols=3, frameon=False)
+        add_legend(ax, plan, loc="outside upper left", ncols=3)
         weights = np.full(len(self._offsets), 5 * _STEP)
         chart.hist(self._offsets, np.linspace(-2, 2, 41), weights=weights, color=BLUE)
         chart.axvline(0, color="black", lw=0.8)
@@ -111,7 +115,7 @@ def score_outlines(
             "The outlines are in longitude and latitude, or have no CRS while the reference is. "
             "Give them a projected one, with crs= when reading the cloud or with to_crs."
         )
-    unit = crs_units(crs).horizontal
+    unit = length_unit(ours if ours.crs else truth, "The table of outlines")
 
     def shapes(table: geopandas.GeoDataFrame) -> np.ndarray:
         return in_crs(table, crs).geometry.to_numpy()
@@ -126,7 +130,7 @@ def score_outlines(
         require_positive("metres", within=within)
         zone = whole.buffer(within / unit)
     if isinstance(area, xr.Dataset):
-        x, y, _ = coordinates(area, "score_outlines")
+        x, y = move(*coordinates(area, "score_outlines")[:2], crs_of(area), crs)
         box = shapely.box(x.min(), y.min(), x.max(), y.max()) if len(x) else shapely.Polygon()
         zone = zone.intersection(box)
     elif area is not None:
@@ -137,18 +141,18 @@ def score_outlines(
         raise LidarkitError("No footprint of the reference lies in area=. Check the CRS of each.")
     real, made = whole.intersection(zone), drawn.intersection(zone)
     parts = {"both": real & made, "extra": made - real, "missed": real - made}
-    pieces = [(kind, piece) for kind, part in parts.items() for piece in polygons_in(part)]
+    pieces = [(kind, piece) for kind, part in parts.items() for piece in polygon_parts(part)]
     errors = geopandas.GeoDataFrame(pieces, columns=["kind", "geometry"], crs=crs)
-    errors.attrs = provenance(*(t for t in (outlines, reference) if hasattr(t, "attrs")))
+    errors.attrs = provenance(ours, truth)
 
-    blocks = np.array(polygons_in(drawn), object)
+    blocks = np.array(polygon_parts(drawn), object)
     which, block = shapely.STRtree(blocks).query(footprints)
     covered = shapely.area(shapely.intersection(footprints[which], blocks[block]))
     covered = np.bincount(which, covered, len(footprints)) / shapely.area(footprints)
     places = _samples(shapely.get_rings(blocks), 5 * _STEP / unit)[0][:, :2]
     shapely.prepare([zone, whole])
     places = places[shapely.contains_xy(zone, *places.T)]
-    walls = shapely.STRtree(shapely.get_rings(polygons_in(whole)))
+    walls = shapely.STRtree(shapely.get_rings(polygon_parts(whole)))
     offsets = walls.query_nearest(shapely.points(places), return_distance=True, all_matches=False)[
         1
     ]
@@ -173,8 +177,8 @@ def score_edges(
 ) -> pd.DataFrame:
     """How much of each kind of roof edge was recovered, by length in 3D.
 
-    Both tables hold lines with heights and a `kind`, as `find_edges` gives them. Heights are taken
-    to be in the unit of x and y.
+    Both tables hold lines with heights and a `kind`, as `find_edges` gives them. Heights are in
+    the unit of the table's own CRS; where that has no unit of length, in the unit of the edges'.
 
     Returns
     -------
@@ -191,16 +195,28 @@ def score_edges(
             and (table.has_z & (table.geom_type == "LineString")).all()
         ):
             raise LidarkitError("score_edges needs two tables of 3D lines with a column 'kind'.")
-    reference = in_crs(reference, edges.crs)
-    unit, rows = crs_units(edges.crs).horizontal, {}
+    if edges.crs and edges.crs.is_geographic:
+        raise LidarkitError(
+            "The edges are in longitude and latitude. Give them as find_edges returns them."
+        )
+    ours, theirs = heights_crs(edges), heights_crs(reference)
+    require_same_heights(ours, theirs)
+    if ours is None or theirs is None or (theirs.is_geographic and len(theirs.axis_info) < 3):
+        theirs = ours
+    unit, rows = length_unit(edges, "The table of edges"), {}
+    tables = []
+    for table, crs in ((in_crs(reference, edges.crs), theirs), (edges, ours)):
+        scale = [unit, unit, crs_units(crs).vertical]
+        shapes = shapely.transform(table.geometry.to_numpy(), partial(np.multiply, scale), True)
+        tables.append((shapes, table["kind"].to_numpy()))
+    _compare_levels(tables[0][0], tables[1][0], tolerance)
     for kind in reference["kind"].unique():
         (real, lengths), (made, made_lengths) = (
-            _samples(table.geometry[table["kind"] == kind].to_numpy(), _STEP / unit)
-            for table in (reference, edges)
+            _samples(shapes[kinds == kind], _STEP) for shapes, kinds in tables
         )
-        missed, extra = (unit * cKDTree(a).query(b)[0] for a, b in ((made, real), (real, made)))
+        missed, extra = (cKDTree(a).query(b)[0] for a, b in ((made, real), (real, made)))
         rows[kind] = {
-            "length": unit * lengths.sum(),
+            "length": lengths.sum(),
             "completeness": np.average(missed <= tolerance, weights=lengths),
             "correctness": np.average(extra <= tolerance, weights=made_lengths)
             if len(made)
@@ -210,6 +226,18 @@ def score_edges(
     scores = pd.DataFrame.from_dict(rows, "index")
     scores.attrs = provenance(edges, reference)
     return scores
+
+
+def _compare_levels(real: np.ndarray, made: np.ndarray, tolerance: float) -> None:
+    """Warn if one set of lines lies wholly above the other, as it does in another unit or datum."""
+    first, second = (shapely.get_coordinates(lines, include_z=True)[:, 2] for lines in (real, made))
+    if len(first) and len(second):
+        gap = max(first.min() - second.max(), second.min() - first.max())
+        if gap > _STOREY + tolerance:
+            warn(
+                f"The edges and the reference lie at least {gap:,.1f} m apart in height. Check the "
+                "unit and the datum of their heights: GeoPandas' to_crs may leave them unchanged."
+            )
 
 
 def _samples(lines: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ than a skew one. Dynamic programming finds the best cuts exactly.
 import numpy as np
 import shapely
 
-from lidarkit.buildings.hulls import polygons_in
+from lidarkit.buildings.hulls import polygon_parts
 from lidarkit.geometry.kernels import kernel
 
 _LONGEST_RUN = 600  # samples; longer walls are joined again afterwards.
@@ -34,14 +34,14 @@ def straightened(
     for ring, sign in zip(rings, [1] + [-1] * len(hull.interiors), strict=True):
         ragged = shapely.Polygon(ring).buffer(sign * outset, join_style="mitre")
         corners = _corners(_joined(_runs(ring, main, price), detail), detail, outset)
-        parts = polygons_in(shapely.Polygon(corners)) if len(corners) > 3 else []
+        parts = polygon_parts(shapely.Polygon(corners)) if len(corners) > 3 else []
         choices = [max(parts, key=lambda part: part.area)] if parts else []
         if not choices or choices[0].hausdorff_distance(ragged) > 3 * detail:
             choices = [_box(ring, main, sign * outset)]
             if choices[0].hausdorff_distance(ragged) > 2 * detail:
                 choices = [ragged.simplify(detail / 2)]
         shapes.append(choices[0].simplify(0.01))
-    return polygons_in(shapes[0].difference(shapely.union_all(shapes[1:])))
+    return polygon_parts(shapes[0].difference(shapely.union_all(shapes[1:])))
 
 
 def _samples(ring: shapely.LinearRing, step: float) -> np.ndarray:

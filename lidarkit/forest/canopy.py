@@ -7,15 +7,16 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 from skimage.morphology import reconstruction
 
-from lidarkit.core.cloud import coordinates, valid_points
-from lidarkit.core.crs import crs_of, horizontal_part, metric_units
-from lidarkit.core.history import name_of, provenance
-from lidarkit.core.raster import raster_on, single_band, transform_of
+from lidarkit.core.cloud import coordinates, measurements, valid_points
+from lidarkit.core.crs import crs_of, metric_units
+from lidarkit.core.history import name_of
+from lidarkit.core.raster import raster_like, raster_on, single_band, transform_of
+from lidarkit.core.vector import table_like
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.geometry.extent import mean_spacing
 from lidarkit.geometry.grid import Grid, empty_areas
 from lidarkit.geometry.tin import Tin
-from lidarkit.surface.heights import height_above_ground
+from lidarkit.surface import height_above_ground
 
 _LAYER = 2.0  # m
 _TALLEST = 125.0  # m; no tree is taller.
@@ -23,7 +24,7 @@ _VOID = 10.0  # m
 
 
 def heights_of(cloud: xr.Dataset) -> np.ndarray:
-    """Metres above the ground: the cloud's own `height`, or else from its class 2."""
+    """Metres above the ground: the cloud's own `height`, or else from its ground class."""
     return (cloud["height"] if "height" in cloud else height_above_ground(cloud)).values
 
 
@@ -51,8 +52,13 @@ def make_chm(cloud: xr.Dataset, cell: float = 0.5, *, max_pit: float | None = No
     if not valid.any():
         raise LidarkitError(f"{name_of(cloud)} has no points that are not noise or withheld.")
     x, y, height = x[valid], y[valid], height[valid].clip(0).astype(float)
-    first = cloud["return_number"].values[valid] <= 1 if "return_number" in cloud else None
-    spacing = unit * mean_spacing(x, y, first if first is not None and first.any() else None)
+    pulses = measurements(cloud)[valid]
+    if (
+        "return_number" in cloud
+        and (first := pulses & (cloud["return_number"].values[valid] <= 1)).any()
+    ):
+        pulses = first
+    spacing = unit * mean_spacing(x, y, pulses if pulses.any() else None)
     max_pit = max(3 * spacing, 2 * cell, 1.0) if max_pit is None else max_pit
     require_between(0, 20, "metres", max_pit=max_pit)
 
@@ -71,8 +77,8 @@ def make_chm(cloud: xr.Dataset, cell: float = 0.5, *, max_pit: float | None = No
             tin = Tin(x[rim], y[rim], height[rim], sliver=5 / unit)
             across = (tin.interpolate if floor else tin.height_at)(*grid.centres(holes))
             chm[holes] = np.fmax(chm[holes], across.clip(tin.z.min(), tin.z.max()))
-    raster = raster_on(grid, chm.astype(np.float32), crs_of(cloud)).rename("chm")
-    return raster.assign_attrs(provenance(cloud), units="m")
+    like = raster_on(grid, chm.astype(np.float32), crs_of(cloud))
+    return raster_like(like, like.values, "chm", cloud, label="Canopy height", units="m")
 
 
 def metric_chm(chm: xr.DataArray, step: str) -> tuple[xr.DataArray, float]:
@@ -135,11 +141,5 @@ def find_tree_tops(
     rivals = cKDTree(places).query_ball_point(places, (window + widening * height) / 2)
     tops = np.array([i for i, near in enumerate(rivals) if min(near) == i], int)
     tops = tops[np.argsort(-height[tops], kind="stable")]
-    x, y, crs = chm["x"].values[column[tops]], chm["y"].values[row[tops]], crs_of(chm)
-    table = geopandas.GeoDataFrame(
-        {"x": x, "y": y, "height": height[tops]},
-        geometry=geopandas.points_from_xy(x, y),
-        crs=crs and horizontal_part(crs),
-    )
-    table.attrs = provenance(chm)
-    return table
+    x, y = chm["x"].values[column[tops]], chm["y"].values[row[tops]]
+    return table_like(chm, {"x": x, "y": y, "height": height[tops]}, geopandas.points_from_xy(x, y))

@@ -3,42 +3,43 @@
 from collections.abc import Mapping
 
 import geopandas
-import numpy as np
 import pandas as pd
 
 from lidarkit.core.classes import BLUE, GREY, ORANGE, RED
 from lidarkit.core.crs import crs_units, unit_name
 from lidarkit.core.history import is_simulated
 from lidarkit.forest.circles import Circle
-from lidarkit.plotting.display import Figure
+from lidarkit.plotting.display import AxesLike, Figure, add_legend, figure_and_axes, in_rows
 from lidarkit.plotting.pictures import label_map_axes
 
 _QUALITY = {"good": BLUE, "fair": ORANGE, "poor": RED}
 
 
-def plot_circles(circles: Mapping[int, Circle], simulated: bool) -> Figure:
+def plot_circles(circles: Mapping[int, Circle], simulated: bool, ax: AxesLike) -> Figure:
     """A sheet of cross-sections, each at its own scale."""
-    columns = int(np.clip(len(circles), 1, 8))
-    rows = max(-(-len(circles) // columns), 1)
-    figure = Figure(max(1.3 * columns, 4), 1.5 * rows + 0.6, simulated=simulated)
-    for place, (number, circle) in enumerate(circles.items(), 1):
+    if not circles:
+        figure, (axes,) = figure_and_axes(ax, 4, 2.1, simulated=simulated)
+        axes.text(0.5, 0.5, "No stems", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return figure
+    rows = in_rows(len(circles), 8)
+    size = max(1.3 * len(rows[0]), 4), 1.5 * len(rows) + 0.6
+    figure, panels = figure_and_axes(ax, *size, panels=rows, simulated=simulated)
+    for axes, (number, circle) in zip(panels, circles.items(), strict=True):
         reach = 60 * circle.diameter + 8
-        axes = figure.add_subplot(rows, columns, place, xticks=[], yticks=[])
         circle._draw(axes)
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xticks=[], yticks=[])
         axes.set_title(f"{number}: {100 * circle.diameter:.1f} cm, {circle.quality}", size=8)
-    if circles:
-        entries = figure.axes[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False, markerscale=3)
-    else:
-        figure.text(0.5, 0.5, "No stems", ha="center")
+    entries = panels[0].get_legend_handles_labels()
+    add_legend(ax, panels[0], *entries, loc="outside lower center", ncols=3, markerscale=3)
     return figure
 
 
-def plot_stems(trees: geopandas.GeoDataFrame, sections: pd.DataFrame) -> Figure:
+def plot_stems(trees: geopandas.GeoDataFrame, sections: pd.DataFrame, ax: AxesLike) -> Figure:
     """The stem map beside the taper curves."""
-    figure = Figure(10, 4.8, simulated=is_simulated(trees))
-    plan, side = figure.subplots(1, 2, width_ratios=(3, 2))
+    figure, (plan, side) = figure_and_axes(
+        ax, 10, 4.8, panels=2, simulated=is_simulated(trees), width_ratios=(3, 2)
+    )
     for quality, colour in _QUALITY.items():
         some = trees[trees["quality"] == quality]
         plan.scatter(some["x"], some["y"], (30 * some["dbh"]) ** 2 + 4, colour)
@@ -48,7 +49,7 @@ def plot_stems(trees: geopandas.GeoDataFrame, sections: pd.DataFrame) -> Figure:
     label_map_axes(plan, unit_name(crs_units(trees.crs).horizontal))
     plan.set_aspect("equal", "datalim")
     plan.set_title("Stem map; size shows the diameter")
-    figure.legend(loc="outside lower left", ncols=3, frameon=False)
+    add_legend(ax, plan, loc="outside lower left", ncols=3)
 
     for _, stem in sections.groupby("tree"):
         side.plot(100 * stem["diameter"], stem["height"], ":", color=GREY, lw=0.8)

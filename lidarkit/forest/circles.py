@@ -15,7 +15,7 @@ from lidarkit.core.history import is_simulated, name_of
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.forest import cones
 from lidarkit.forest.cones import RADIUS, SECTORS, TAPER, Fit
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, add_legend, figure_and_axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,12 +79,12 @@ class Circle(Result):
             return "poor"
         return "good" if error <= 1 and self.arc >= 180 else "fair"
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The points as seen along the stem, and the circle."""
-        figure = Figure(5, 4, simulated=self._simulated)
-        axes = figure.add_subplot(xlabel="From the centre (cm)", ylabel="From the centre (cm)")
+        figure, (axes,) = figure_and_axes(ax, 5, 4, simulated=self._simulated)
+        axes.set(xlabel="From the centre (cm)", ylabel="From the centre (cm)")
         self._draw(axes)
-        figure.legend(loc="outside lower center", ncols=3, frameon=False, markerscale=3)
+        add_legend(ax, axes, loc="outside lower center", ncols=3, markerscale=3)
         return figure
 
     def _draw(self, axes: Axes) -> None:

@@ -5,20 +5,18 @@ from dataclasses import dataclass, field
 import geopandas
 import numpy as np
 import pandas as pd
-import rasterio.features
-import shapely
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.classes import BLUE, GREEN, ORANGE, RED, YELLOW
-from lidarkit.core.crs import crs_of, horizontal_part
+from lidarkit.core.classes import BLUE, GREEN, ORANGE, RED, YELLOW, legend
 from lidarkit.core.history import is_simulated, provenance
-from lidarkit.core.raster import transform_of
+from lidarkit.core.raster import cell_area, raster_like, transform_of
+from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import patches, table_like
 from lidarkit.errors import LidarkitError, require_between, require_positive, warn
 from lidarkit.forest.canopy import metric_chm
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.plotting.pictures import draw_raster
-from lidarkit.surface.sampling import align
 
 _BIN = 0.5  # m
 _USUAL_THRESHOLD = 2.0  # m
@@ -47,10 +45,12 @@ class Gaps(Result):
     fraction: float
     _chm: xr.DataArray = field(kw_only=True)
 
-    def plot(self) -> Figure:
-        """The gaps on the height model, and the threshold in its histogram."""
-        figure, chm = Figure(10, 4, simulated=is_simulated(self.mask)), self._chm
-        plan, chart = figure.subplots(1, 2, width_ratios=(5, 4))
+    def plot(self, *, ax: AxesLike = None) -> Figure:
+        """The gaps on the height model, and the threshold in its histogram: two Axes."""
+        figure, (plan, chart) = figure_and_axes(
+            ax, 10, 4, panels=2, simulated=is_simulated(self.mask), width_ratios=(5, 4)
+        )
+        chm = self._chm
         draw_raster(plan, chm, "Canopy height", "viridis")
         if self.mask.any() and not self.mask.all() and min(chm.shape) > 1:
             plan.contour(chm["x"], chm["y"], self.mask, [0.5], colors=ORANGE, linewidths=1)
@@ -118,15 +118,9 @@ def find_gaps(chm: xr.DataArray, *, threshold: float | None = None, min_area: fl
     cells = np.bincount(labels.ravel())
     mask = (labels > 0) & (cells[labels] * cell**2 >= min_area)
     mean = np.bincount(labels.ravel(), np.nan_to_num(heights).ravel()) / cells.clip(1)
-    shapes = list(rasterio.features.shapes(labels, mask, transform=transform_of(chm)))
-    numbers, crs = np.array([number for _, number in shapes], int), crs_of(chm)
-    polygons = geopandas.GeoDataFrame(
-        {"area": cells[numbers] * cell**2, "height": mean[numbers]},
-        geometry=[shapely.geometry.shape(shape) for shape, _ in shapes],
-        crs=crs and horizontal_part(crs),
-    )
-    raster = chm.copy(data=mask).rename("gaps")
-    polygons.attrs, raster.attrs = provenance(chm), provenance(chm)
+    shapes, numbers = patches(labels * mask, transform_of(chm))
+    polygons = table_like(chm, {"area": cells[numbers] * cell**2, "height": mean[numbers]}, shapes)
+    raster = raster_like(chm, mask, "gaps", label="Gap", cmap="Oranges", units="")
     fraction = float(mask.sum() / np.isfinite(heights).sum())
     return Gaps(float(threshold), raster, polygons, fraction, _chm=chm)
 
@@ -135,23 +129,22 @@ def compare_gaps(before: Gaps, after: Gaps, *, years: float | None = None) -> Ga
     """Where gaps opened and closed, on the earlier grid. `years` is the time between the dates."""
     if not (isinstance(before, Gaps) and isinstance(after, Gaps)):
         raise LidarkitError("compare_gaps needs two results of lk.forest.find_gaps.")
-    known = after._chm.notnull()
-    later = align(after.mask.astype(np.float32).where(known), before._chm, heights=False).values
+    # As an amount, so that a larger cell is open if most of it is.
+    later = after.mask.astype(np.float32).where(after._chm.notnull())
+    later = regrid(later, before._chm, classes=False, what="The later model").values
     codes = 1 + (later > 0.5) + 2 * before.mask.values
     codes = np.where(np.isfinite(later + before._chm.values), codes, 0).astype(np.uint8)
     if not codes.any():
         raise LidarkitError("The two dates have no cell with data in common. Check their extents.")
     counts = np.bincount(codes.ravel(), minlength=5)[1:]
-    area = counts * metric_chm(before._chm, "compare_gaps")[1] ** 2
+    area = counts * cell_area(before._chm, "compare_gaps")
     areas = pd.DataFrame({"area": area, "share": counts / counts.sum()}, list(_CHANGES.values()))
     if years is not None:
         require_positive("years", years=years)
         areas["area_per_year"] = area / years
-    classes = before.mask.copy(data=codes).rename("gap_change")
     areas.attrs = provenance(before.mask, after.mask)
-    colors = dict(zip(_CHANGES, (GREEN, RED, BLUE, YELLOW), strict=True))
-    classes.attrs = areas.attrs | {"classes": dict(_CHANGES), "colors": colors}
-    return GapChange(classes, areas)
+    key = legend(_CHANGES, dict(zip(_CHANGES, (GREEN, RED, BLUE, YELLOW), strict=True)))
+    return GapChange(raster_like(before.mask, codes, "gap_change", after.mask, **key), areas)
 
 
 def _valley(heights: np.ndarray) -> float:

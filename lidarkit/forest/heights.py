@@ -13,7 +13,7 @@ from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError
 from lidarkit.geometry.extent import find_strays
 from lidarkit.geometry.grid import Grid
-from lidarkit.ground.classify import classify_ground
+from lidarkit.ground import classify_ground
 
 _CELL = 0.5  # m
 _NEIGHBOURS = 16
@@ -59,7 +59,7 @@ class Plot:
             xyz[:, axis] = (arrays[axis] - origin[axis]) * unit
         east, north = (float(xyz[:, axis].max(where=usable, initial=0)) for axis in (0, 1))
         grid = Grid.covering(-_CELL, -_CELL, east + _CELL, north + _CELL, _CELL)
-        known = usable & (clouds.classes_of(cloud) == clouds.GROUND)
+        known = usable & clouds.is_ground(cloud)
         return cls(xyz, usable, origin, units, grid, _ground(xyz, usable, known, grid))
 
     def ground_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -82,7 +82,7 @@ class Plot:
 def normalize_heights(cloud: xr.Dataset) -> xr.Dataset:
     """The cloud with a variable `height`: each point's metres above the ground.
 
-    Class 2 is the ground if the cloud has it; otherwise the ground is found. The surface is made
+    Classes 2 and 8 are the ground if the cloud has them; otherwise it is found. The surface is made
     of robust local planes, which pass under the feet of stems and continue through their shadows.
     """
     plot = Plot.of(cloud, "normalize_heights")
@@ -102,7 +102,7 @@ def _ground(xyz: np.ndarray, usable: np.ndarray, known: np.ndarray, grid: Grid) 
         # The filter needs only the lowest point of each cell, however dense the scan is. The
         # offset keeps a small plot from looking like longitude and latitude.
         thinned = xr.Dataset({name: ("point", points[:, i] + 1e3) for i, name in enumerate("xyz")})
-        found = clouds.classes_of(classify_ground(thinned)) == clouds.GROUND
+        found = clouds.is_ground(classify_ground(thinned))
         points = points[found] if found.sum() >= 3 else points
 
     wanted = ndimage.maximum_filter(grid.occupied(cells, usable), 5)

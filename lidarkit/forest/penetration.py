@@ -9,16 +9,23 @@ import xarray as xr
 from scipy import stats
 
 from lidarkit.core.classes import BLUE, GREY, RED
-from lidarkit.core.cloud import coordinates, later_return_follows, valid_points
-from lidarkit.core.crs import crs_of, horizontal_part, metric_units, require_same_crs, same_crs
-from lidarkit.core.datums import transformer_between
+from lidarkit.core.cloud import coordinates, later_return_follows, measurements
+from lidarkit.core.crs import crs_of, metric_units
 from lidarkit.core.history import is_simulated, name_of, provenance
-from lidarkit.core.raster import raster_on, single_band, transform_of
+from lidarkit.core.raster import raster_like, raster_on, single_band
+from lidarkit.core.regrid import count_points, regrid
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive, warn
 from lidarkit.forest.canopy import heights_of
 from lidarkit.geometry.grid import Grid
-from lidarkit.plotting.display import Card, Figure, Result, literal
-from lidarkit.surface.sampling import align
+from lidarkit.plotting.display import (
+    AxesLike,
+    Card,
+    Figure,
+    Result,
+    figure_and_axes,
+    in_rows,
+    literal,
+)
 
 _MOST_ECHOES = 15  # That a LAS file can give one pulse.
 
@@ -41,7 +48,7 @@ def penetration_index(
     cell : float
         The cell size in metres.
     like : xarray.DataArray, optional
-        A raster of one band whose grid to use instead, such as a satellite image's.
+        A raster of one band whose grid and CRS to use instead, such as a satellite image's.
     ground_layer : float
         How near to the ground an echo must be, in metres.
     min_pulses : int
@@ -56,9 +63,11 @@ def penetration_index(
     if pulses not in ("gps_time", "return_number"):
         raise LidarkitError(f"pulses must be 'gps_time' or 'return_number', not {pulses!r}.")
     x, y, z = coordinates(cloud, "penetration_index")
-    unit, valid = metric_units(cloud, "penetration_index").horizontal, valid_points(cloud)
+    unit, valid = metric_units(cloud, "penetration_index").horizontal, measurements(cloud)
     if not valid.any():
-        raise LidarkitError(f"{name_of(cloud)} has no points that are not noise or withheld.")
+        raise LidarkitError(
+            f"{name_of(cloud)} has no points that are not noise, withheld or virtual."
+        )
     if pulses == "gps_time" and (timed := _pulses(cloud, np.flatnonzero(valid), z)):
         counted, lowest = timed
         reached = counted[heights_of(cloud)[lowest] <= ground_layer]
@@ -70,14 +79,16 @@ def penetration_index(
         grid = Grid.around(x[valid], y[valid], cell / unit)
         like = raster_on(grid, np.zeros(grid.shape, np.float32), crs_of(cloud))
     like = single_band(like, "penetration_index")
-    require_same_crs(cloud, like)
-    total, through = (_sums(like, x[some], y[some], z[some])[0] for some in (counted, reached))
+    total, through = (count_points(cloud, some, like) for some in (counted, reached))
     if not total.any():
         raise LidarkitError(f"{name_of(cloud)} and the raster like= do not overlap.")
     share = np.where(total >= min_pulses, (through / total.clip(1)).clip(0, 1), np.nan)
-    index = like.copy(data=share.astype(np.float32)).rename("penetration_index")
-    index.attrs = provenance(cloud)
-    return index
+    index = raster_like(
+        like, share.astype(np.float32), "penetration_index", cmap="YlGn_r", units=""
+    )
+    # The other raster lends only its cells, so it is no source.
+    index.attrs.pop("simulated", None)
+    return index.assign_attrs(provenance(cloud))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,14 +107,14 @@ class PenetrationFit(Result):
     table: pd.DataFrame
     bins: pd.DataFrame
 
-    def plot(self) -> Figure:
-        """Each index's bins, with the spread of their cells, and the line through them."""
-        columns = min(len(self.table), 4)
-        rows = -(-len(self.table) // columns)
-        figure = Figure(max(2.5 * columns, 4), 3 * rows, simulated=is_simulated(self.table))
-        for place, (name, fit) in enumerate(self.table.iterrows(), 1):
+    def plot(self, *, ax: AxesLike = None) -> Figure:
+        """Each index's bins, with the spread of their cells, and their line: an Axes each."""
+        rows = in_rows(len(self.table), 4)
+        size = max(2.5 * len(rows[0]), 4), 3 * len(rows)
+        figure, panels = figure_and_axes(ax, *size, panels=rows, simulated=is_simulated(self.table))
+        for axes, (name, fit) in zip(panels, self.table.iterrows(), strict=True):
             bins = self.bins[self.bins["index"] == name]
-            axes = figure.add_subplot(rows, columns, place, xlabel=literal(name), ylim=(0, 1))
+            axes.set(xlabel=literal(name), ylim=(0, 1))
             axes.errorbar(
                 bins["mean"],
                 bins["penetration"],
@@ -116,7 +127,8 @@ class PenetrationFit(Result):
             ends = bins["mean"].agg(["min", "max"])
             axes.plot(ends, fit["slope"] * ends + fit["intercept"], color=RED)
             axes.set_title(f"bins R² {fit['r_squared']:.2f}, cells r {fit['r']:.2f}", size=10)
-        figure.supylabel("Penetration index", size=10)
+        for axes in panels[::4]:
+            axes.set_ylabel("Penetration index")
         return figure
 
     def _card(self) -> Card:
@@ -155,7 +167,9 @@ def regress_penetration(
         raise LidarkitError("regress_penetration needs rasters by name, as in {'NDVI': ndvi}.")
     fits, tables = {}, []
     for name, raster in indices.items():
-        share, value = penetration.values.astype(float).round(6), _on_grid(raster, penetration)
+        raster = single_band(raster, "regress_penetration")
+        value = regrid(raster, penetration, classes=False, what=str(name)).values.astype(float)
+        share = penetration.values.astype(float).round(6)
         used = (share <= max_penetration) & np.isfinite(value)
         share, value = share[used], value[used]
         last = np.ceil(max_penetration / bin_width - 1e-6) - 1
@@ -221,27 +235,3 @@ def _returns(cloud: xr.Dataset, valid: np.ndarray) -> tuple[np.ndarray, np.ndarr
         return np.flatnonzero(valid & (number == 1)), np.flatnonzero(valid)
     last = np.flatnonzero(valid & ~later_return_follows(cloud))
     return last, last
-
-
-def _sums(like: xr.DataArray, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """How many points each cell of a raster holds, and the sum of their values."""
-    transform, (rows, columns) = transform_of(like), like.shape
-    column, row = (x - transform.c) / transform.a, (y - transform.f) / transform.e
-    inside = (column >= 0) & (column <= columns) & (row >= 0) & (row <= rows)
-    cells = row[inside].astype(int).clip(0, rows - 1) * columns
-    cells += column[inside].astype(int).clip(0, columns - 1)
-    sums = [np.bincount(cells, weights, like.size) for weights in (None, values[inside])]
-    return np.reshape(sums, (2, rows, columns))
-
-
-def _on_grid(raster: xr.DataArray, like: xr.DataArray) -> np.ndarray:
-    raster = single_band(raster, "regress_penetration")
-    sampled = align(raster, like, heights=False).values.astype(float)
-    known, source, target = np.isfinite(raster.values), crs_of(raster), crs_of(like)
-    x, y = (values[known] for values in np.meshgrid(raster["x"].values, raster["y"].values))
-    if source and target and not same_crs(source, target):
-        x, y = transformer_between(horizontal_part(source), horizontal_part(target)).transform(x, y)
-    count, total = _sums(like, x, y, raster.values[known])
-    if count.max() < 2:
-        return sampled
-    return np.where(count > 0, total / count.clip(1), np.nan)

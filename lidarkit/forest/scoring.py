@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from lidarkit.core.crs import crs_units
 from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.forest.stand import tree_column, tree_places
+from lidarkit.forest.stand import in_metres, tree_column
 from lidarkit.plotting.display import Card, Result
 
 
@@ -51,7 +50,8 @@ def score_stems(trees: pd.DataFrame, reference: pd.DataFrame, *, within: float =
     Parameters
     ----------
     trees, reference : pandas.DataFrame
-        Both with `x` and `y` in the same coordinates, and `dbh` in metres.
+        Both with `dbh` in metres, and either points in any CRS or `x` and `y` in the same
+        coordinates.
     within : float
         How far apart the two places of one tree may be, in metres.
     """
@@ -59,9 +59,8 @@ def score_stems(trees: pd.DataFrame, reference: pd.DataFrame, *, within: float =
     ours, theirs = (tree_column(table, "dbh", "score_stems") for table in (trees, reference))
     if not len(theirs):
         raise LidarkitError("The reference has no trees to compare with.")
-    here, there = (cKDTree(tree_places(table, "score_stems")) for table in (trees, reference))
-    reach = within / crs_units(getattr(trees, "crs", None)).horizontal
-    near = here.sparse_distance_matrix(there, reach, output_type="ndarray")
+    here, there = map(cKDTree, in_metres("score_stems", trees, reference))
+    near = here.sparse_distance_matrix(there, within, output_type="ndarray")
     partner, is_taken = np.full(len(theirs), -1), np.zeros(len(ours), bool)
     for i, j, _ in np.sort(near, order="v"):
         if partner[j] < 0 and not is_taken[i]:

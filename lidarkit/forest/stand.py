@@ -2,18 +2,23 @@
 
 import heapq
 
+import geopandas
 import numpy as np
 import pandas as pd
+import pyproj
 import xarray as xr
 from scipy.spatial import cKDTree
 
 from lidarkit.core.cloud import coordinates
-from lidarkit.core.crs import crs_units, metric_units
+from lidarkit.core.crs import crs_of, crs_units, metric_units, require_same_heights, same_crs
+from lidarkit.core.datums import move
 from lidarkit.core.history import provenance
+from lidarkit.core.vector import heights_crs, in_crs, length_unit
 from lidarkit.errors import LidarkitError, require_between, require_positive
 
 _METHODS = ("even", "below", "above")
 _THICKEST = 5.0  # m; no stand's median diameter is larger.
+_ASTRAY = 5.0  # Units between a tree's x, y and its point, beyond which one was reprojected.
 
 
 def tree_column(trees: pd.DataFrame, name: str, step: str) -> np.ndarray:
@@ -89,9 +94,8 @@ def summarize_stand(trees: pd.DataFrame, area: float) -> pd.Series:
         tree_column(trees, name, "summarize_stand")
     summary |= {label: trees[n].sum() / hectares for n, label in totals.items() if n in trees}
     if {"x", "y"} <= set(trees.columns) and len(trees) > 1:
-        places = tree_places(trees, "summarize_stand")
+        places = in_metres("summarize_stand", trees)[0]
         nearest = cKDTree(places).query(places, 2)[0][:, 1]
-        nearest *= crs_units(getattr(trees, "crs", None)).horizontal
         summary["Distance to the nearest tree (m)"] = nearest.mean()
         summary["Its standard deviation (m)"] = nearest.std(ddof=1)
     series = pd.Series(summary, dtype=float)
@@ -116,7 +120,7 @@ def thin_stand(trees: pd.DataFrame, *, keep: float = 0.6, method: str = "even") 
     dbh = tree_column(trees, "dbh", "thin_stand")
     count, kept = len(dbh) - round(keep * len(dbh)), np.ones(len(dbh), bool)
     if method == "even" and 0 < count < len(dbh):
-        kept = _evened(tree_places(trees, "thin_stand"), dbh, count)
+        kept = _evened(in_metres("thin_stand", trees)[0], dbh, count)
     else:
         kept[np.argsort(-dbh if method == "above" else dbh, kind="stable")[:count]] = False
     return trees.assign(kept=kept)
@@ -134,9 +138,19 @@ def label_trees(cloud: xr.Dataset, trees: pd.DataFrame, *, max_crown: float = 5.
     names = ("tree", "x", "y", "ground_z", "top_x", "top_y", "height", "dbh")
     number, *axes, height, dbh = (tree_column(trees, name, "label_trees") for name in names)
     if len(trees):
+        crs, heights = crs_of(cloud), heights_crs(trees)
+        require_same_heights(cloud, heights)
         scale = np.array([units.horizontal, *units])
-        foot = np.column_stack(axes[:3]) * scale
-        top = np.column_stack([*axes[3:], axes[2] + height / units.vertical]) * scale
+        foot, top = np.column_stack(axes[:3]), np.column_stack([*axes[3:], axes[2]])
+        if crs and _has_points(trees) and not same_crs(trees.crs, crs) and _agree(trees):
+            # They were measured in another cloud's system.
+            for end in (foot, top):
+                end[:, 0], end[:, 1] = move(end[:, 0].copy(), end[:, 1].copy(), trees.crs, crs)
+                end[:, 2] *= crs_units(heights).vertical / units.vertical
+        elif crs and _has_points(trees) and not _agree(trees):
+            shift = _places(trees, "label_trees", crs) - foot[:, :2]
+            foot[:, :2], top[:, :2] = foot[:, :2] + shift, top[:, :2] + shift
+        foot, top = foot * scale, top * scale + np.outer(height, [0, 0, 1])
         way = np.linspace(0, 1, 60)
         nodes = foot[:, None] + way[:, None] * (top - foot)[:, None]
         reach = np.interp(way, [0.25, 0.5], [0.5, max_crown]) + dbh[:, None] / 2
@@ -147,9 +161,46 @@ def label_trees(cloud: xr.Dataset, trees: pd.DataFrame, *, max_crown: float = 5.
     return cloud.assign(tree=("point", labels))
 
 
-def tree_places(trees: pd.DataFrame, step: str) -> np.ndarray:
-    """Rows of x and y."""
-    return np.column_stack([tree_column(trees, name, step) for name in "xy"])
+def in_metres(step: str, *tables: pd.DataFrame) -> list[np.ndarray]:
+    """Rows of x and y in metres for each table of trees, in one system.
+
+    That is the first one's CRS, or its UTM zone. Unless all have a CRS, they are taken to share it.
+    """
+    first = tables[0]
+    if not all(map(_has_points, tables)):
+        crs = getattr(first, "crs", None)
+        if _has_points(first) and _agree(first):
+            if crs and crs.is_geographic:
+                raise LidarkitError(
+                    f"The trees are in longitude and latitude, and {step} measures in metres. Give "
+                    "every table as a GeoDataFrame of points with its CRS."
+                )
+            length_unit(first, "The table of trees")
+        return [_places(table, step, None) * crs_units(crs).horizontal for table in tables]
+    crs = first.estimate_utm_crs() if first.crs.is_geographic else first.crs
+    unit = length_unit(in_crs(first, crs), "The table of trees")
+    return [_places(table, step, crs) * unit for table in tables]
+
+
+def _has_points(trees: pd.DataFrame) -> bool:
+    """Whether a table has trees, a CRS, and a point for each tree."""
+    is_placed = isinstance(trees, geopandas.GeoDataFrame) and getattr(trees, "crs", None)
+    return bool(is_placed and len(trees) and (trees.geom_type == "Point").all())
+
+
+def _agree(trees: geopandas.GeoDataFrame) -> bool:
+    """Whether x and y are in the table's CRS. GeoPandas leaves them behind when it reprojects."""
+    if not {"x", "y"} <= set(trees.columns):
+        return False
+    x, y = (pd.to_numeric(trees[name], errors="coerce") for name in "xy")
+    return bool(np.hypot(x - trees.geometry.x, y - trees.geometry.y).median() < _ASTRAY)
+
+
+def _places(trees: pd.DataFrame, step: str, crs: pyproj.CRS | None) -> np.ndarray:
+    """Rows of x and y: the table's columns if they can be in `crs`, or else its points."""
+    if crs is None or (same_crs(trees.crs, crs) and _agree(trees)):
+        return np.column_stack([tree_column(trees, name, step) for name in "xy"])
+    return in_crs(trees, crs).get_coordinates().to_numpy()
 
 
 def _evened(places: np.ndarray, dbh: np.ndarray, count: int) -> np.ndarray:

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import cKDTree
 
-from lidarkit.core.crs import crs_of, horizontal_part
 from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.vector import table_like
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.forest import charts, profiles
 from lidarkit.forest.circles import Circle
@@ -18,7 +18,7 @@ from lidarkit.forest.columns import Columns
 from lidarkit.forest.cones import PLACE, RADIUS, SLOPES, Fit
 from lidarkit.forest.heights import Plot
 from lidarkit.forest.tracking import find_stems
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result
 
 _TREE = {
     "tree": int,
@@ -54,19 +54,22 @@ class Stems(Result):
     sections: pd.DataFrame
     _circles: tuple[Circle, ...] = field(kw_only=True)
 
-    def plot_circles(self, trees: Sequence[int] | None = None) -> Figure:
-        """Each circle on its points, as seen along the stem; by default those of the first 48."""
+    def plot_circles(self, trees: Sequence[int] | None = None, *, ax: AxesLike = None) -> Figure:
+        """Each circle on its points, as seen along the stem; by default those of the first 48.
+
+        `ax` takes one Axes for each tree.
+        """
         numbers = list(self.trees["tree"][:48] if trees is None else trees)
         if unknown := set(numbers) - set(self.trees["tree"]):
             raise LidarkitError(
                 f"There is no tree {unknown.pop()!r}: they are numbered 1 to {len(self.trees)}."
             )
         circles = {number: self._circles[int(number) - 1] for number in numbers}
-        return charts.plot_circles(circles, is_simulated(self.trees))
+        return charts.plot_circles(circles, is_simulated(self.trees), ax)
 
-    def plot(self) -> Figure:
-        """The stem map, and each stem's taper."""
-        return charts.plot_stems(self.trees, self.sections)
+    def plot(self, *, ax: AxesLike = None) -> Figure:
+        """The stem map, and each stem's taper: two Axes."""
+        return charts.plot_stems(self.trees, self.sections, ax)
 
     def _card(self) -> Card:
         trees, facts = self.trees, {}
@@ -164,11 +167,10 @@ def fit_stems(
             number = np.full(len(taper), len(circles))
             sections.append(np.column_stack([number, places, heights, taper[:, 3:] * [2, 1]]))
 
-    table, crs = pd.DataFrame(rows, columns=list(_TREE)).astype(_TREE), crs_of(cloud)
-    centres = geopandas.points_from_xy(table["x"], table["y"])
-    trees = geopandas.GeoDataFrame(table, geometry=centres, crs=crs and horizontal_part(crs))
+    table = pd.DataFrame(rows, columns=list(_TREE)).astype(_TREE)
+    trees = table_like(cloud, table, geopandas.points_from_xy(table["x"], table["y"]))
     tapers = pd.DataFrame(np.vstack(sections), columns=list(_SECTION)).astype(_SECTION)
-    trees.attrs, tapers.attrs = provenance(cloud), provenance(cloud)
+    tapers.attrs = provenance(cloud)
     return Stems(trees, tapers, _circles=tuple(circles))
 
 

@@ -8,6 +8,7 @@ from lidarkit.forest.columns import Columns, one_per_cube
 from lidarkit.forest.cones import PLACE, RADIUS, SLOPES, TAPER, Fit, fit_cone
 from lidarkit.forest.heights import Plot
 from lidarkit.geometry.kernels import on_threads
+from lidarkit.geometry.planes import principal_axes
 
 STEP = 0.5  # m between sections
 _BAND = 0.6, 4.0  # The heights at which stems are looked for, in metres.
@@ -61,13 +62,11 @@ def _upright_surfaces(xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
     def describe(start: int) -> None:
         part = slice(start, start + 20_000)
         near[part] = tree.query(xyz[part], _NEIGHBOURS)[1]
-        offsets = xyz[near[part]]
-        offsets -= offsets.mean(axis=1, keepdims=True)
-        moments = offsets.transpose(0, 2, 1) @ offsets
-        variances, axes = np.linalg.eigh(moments)
+        variances, axes = principal_axes(xyz[near[part]])
         total, normals[part] = variances.sum(axis=1), axes[:, :, 0]
-        is_wall = (variances[:, 0] < 0.13 * total) & (moments[:, 2, 2] > 0.2 * total)
-        is_pole = moments[:, 2, 2] > 0.6 * total
+        vertical = (variances * axes[:, 2] ** 2).sum(axis=1)
+        is_wall = (variances[:, 0] < 0.13 * total) & (vertical > 0.2 * total)
+        is_pole = vertical > 0.6 * total
         upright[part] = (np.abs(axes[:, 2, 0]) < 0.55) & (is_wall | is_pole)
 
     on_threads(describe, range(0, len(xyz), 20_000))

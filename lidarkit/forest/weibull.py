@@ -11,7 +11,7 @@ from lidarkit.core.classes import BLUE, GREEN, ORANGE, RED
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.forest.stand import tree_column
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 
 _RESAMPLES = 199
 # The locations that are tried lie these shares of the way from the smallest diameter to zero.
@@ -49,12 +49,14 @@ class WeibullFit(Result):
         """Whether the distribution stands at the 5% level, going by `p_value`."""
         return self.p_value > 0.05
 
-    def plot(self) -> Figure:
-        """The histogram and the cumulative distribution, each under the fit."""
-        figure, sizes = Figure(9, 3.2, simulated=self._simulated), self._diameters
+    def plot(self, *, ax: AxesLike = None) -> Figure:
+        """The histogram and the cumulative distribution, each under the fit: two Axes."""
+        figure, (left, right) = figure_and_axes(
+            ax, 9, 3.2, panels=2, simulated=self._simulated, sharex=True
+        )
+        sizes = self._diameters
         model = stats.weibull_min(self.shape, self.location, self.scale)
         line = np.linspace(self.location, sizes[-1] + 0.15 * np.ptp(sizes), 200)[1:]
-        left, right = figure.subplots(1, 2, sharex=True)
         counts, edges, _ = left.hist(sizes, "sqrt", color=BLUE, rwidth=0.92)
         left.plot(line, model.pdf(line) * len(sizes) * (edges[1] - edges[0]), color=RED)
         left.set(xlabel="Diameter (m)", ylabel="Trees", ylim=(0, 1.4 * np.max(counts)))

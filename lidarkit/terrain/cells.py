@@ -10,8 +10,9 @@ import pyproj
 import xarray as xr
 
 from lidarkit.core.crs import Units, crs_of, horizontal_part, metric_units
-from lidarkit.core.history import name_of, provenance
-from lidarkit.core.raster import single_band, transform_of
+from lidarkit.core.history import name_of
+from lidarkit.core.raster import raster_like, single_band, transform_of
+from lidarkit.core.vector import table_like
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.geometry.kernels import on_threads
 
@@ -72,23 +73,28 @@ class Cells:
         )
         return rows, columns
 
-    def raster(self, values: np.ndarray, name: str, units: str = "") -> xr.DataArray:
-        """Values on the DEM's grid. Fractions are kept as float32."""
-        is_float = values.dtype.kind == "f"
-        raster = xr.DataArray(
-            values.astype(np.float32, copy=False) if is_float else values,
-            self.dem.coords,
-            ("band", "y", "x")[-values.ndim :],
-            name,
-            provenance(self.dem) | {"units": units},
-        )
-        return raster.rio.write_nodata(np.nan, inplace=True) if is_float else raster
+    def raster(
+        self, values: np.ndarray, name: str, units: str = "", *inputs: Any, **looks: Any
+    ) -> xr.DataArray:
+        """`raster_like` on the DEM's grid. Fractions are kept as float32."""
+        values = values.astype(np.float32, copy=False) if values.dtype.kind == "f" else values
+        return raster_like(self.dem, values, name, *inputs, units=units, **looks)
 
     def table(self, columns: Any, geometry: Any) -> geopandas.GeoDataFrame:
         """Vectors drawn from the DEM."""
-        table = geopandas.GeoDataFrame(columns, geometry=list(geometry), crs=self.crs)
-        table.attrs = provenance(self.dem)
-        return table
+        return table_like(self.dem, columns, geometry)
+
+
+def as_mask(mask: xr.DataArray, step: str) -> tuple[xr.DataArray, np.ndarray]:
+    """A raster of true and false, or of 1, 0 and no data, and where it is true."""
+    like = single_band(mask, step)
+    values = np.nan_to_num(like.values)
+    if not np.isin(values, (0, 1)).all():
+        raise LidarkitError(
+            f"{step} needs a raster of true and false, and {name_of(like, 'this one')} holds other "
+            "values. Compare it with one, as in raster == 6."
+        )
+    return like, values.astype(bool)
 
 
 def in_strips(

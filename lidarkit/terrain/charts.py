@@ -10,19 +10,21 @@ import pandas as pd
 import xarray as xr
 
 from lidarkit.core.classes import BLUE, GREY, PALETTE, RED
+from lidarkit.core.crs import crs_of
 from lidarkit.core.history import is_simulated
+from lidarkit.core.vector import in_crs
 from lidarkit.errors import LidarkitError
-from lidarkit.plotting.display import Figure, literal
+from lidarkit.plotting.display import AxesLike, Figure, add_legend, figure_and_axes, literal
 from lidarkit.terrain.lineaments import sum_directions
 from lidarkit.terrain.profiles import sample_profile
 
 
-def plot_profile(profile: pd.DataFrame) -> Figure:
+def plot_profile(profile: pd.DataFrame, *, ax: AxesLike = None) -> Figure:
     """A table from `sample_profile`, with its swath and its zones if it has them."""
     if not {"distance", "z"} <= set(getattr(profile, "columns", ())):
         raise LidarkitError("plot_profile needs the table that lk.terrain.sample_profile returns.")
-    figure = Figure(9, 3.2, simulated=is_simulated(profile))
-    axes, distance = figure.add_subplot(), profile["distance"]
+    figure, (axes,) = figure_and_axes(ax, 9, 3.2, simulated=is_simulated(profile))
+    distance = profile["distance"]
     if "min" in profile:
         for low, high, label, alpha in (
             ("min", "max", "Range across the swath", 0.15),
@@ -42,17 +44,23 @@ def plot_profile(profile: pd.DataFrame) -> Figure:
     axes.margins(x=0, y=0.1)
     axes.grid(alpha=0.3)
     if axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside lower center", ncols=5, frameon=False)
+        add_legend(ax, axes, loc="outside lower center", ncols=5)
     return figure
 
 
-def plot_scarps(dem: xr.DataArray, scarps: geopandas.GeoDataFrame) -> Figure:
-    """A table from `measure_scarps`: up to six of its faces in section, and all along the trace."""
+def plot_scarps(
+    dem: xr.DataArray, scarps: geopandas.GeoDataFrame, *, ax: AxesLike = None
+) -> Figure:
+    """A table from `measure_scarps`: up to six of its faces in section, and all along the trace.
+
+    `ax` takes three Axes: for the sections, the heights and the slopes.
+    """
     if not {"toe", "crest", "offset", "geometry"} <= set(getattr(scarps, "columns", ())):
         raise LidarkitError("plot_scarps needs the table that lk.terrain.measure_scarps returns.")
-    figure = Figure(10, 4, simulated=is_simulated(dem))
-    panels = figure.subplot_mosaic([["section", "height"], ["section", "slope"]])
+    figure, axes = figure_and_axes(ax, 10, 4, panels="AB;AC", simulated=is_simulated(dem))
+    panels = dict(zip(("section", "height", "slope"), axes, strict=True))
     found = scarps.dropna(subset="toe")
+    found = in_crs(found, crs_of(dem)) if isinstance(found, geopandas.GeoDataFrame) else found
     shown = found.iloc[np.unique(np.linspace(0, len(found) - 1, min(len(found), 6)).astype(int))]
     for (_, scarp), colour in zip(shown.iterrows(), PALETTE, strict=False):
         toe, crest = np.array(scarp.geometry.coords)
@@ -78,7 +86,9 @@ def plot_scarps(dem: xr.DataArray, scarps: geopandas.GeoDataFrame) -> Figure:
     return figure
 
 
-def plot_zones(table: pd.DataFrame, *, x: str = "", y: str = "", log: bool = False) -> Figure:
+def plot_zones(
+    table: pd.DataFrame, *, x: str = "", y: str = "", log: bool = False, ax: AxesLike = None
+) -> Figure:
     """The median of each zone by band or layer, from `zonal_statistics` of several.
 
     Parameters
@@ -92,8 +102,8 @@ def plot_zones(table: pd.DataFrame, *, x: str = "", y: str = "", log: bool = Fal
         raise LidarkitError(
             "plot_zones needs lk.terrain.zonal_statistics of several bands or rasters."
         )
-    figure = Figure(9, 3.4, simulated=is_simulated(table))
-    axes = figure.add_subplot(xlabel=x or table.index.names[1], ylabel=y or "Median")
+    figure, (axes,) = figure_and_axes(ax, 9, 3.4, simulated=is_simulated(table))
+    axes.set(xlabel=x or table.index.names[1], ylabel=y or "Median")
     zones = table["median"].groupby(level=0, sort=False)
     for (name, values), colour, marker in zip(zones, cycle(PALETTE), cycle("os^Dv")):
         style: dict[str, Any] = {"color": colour, "marker": marker if len(values) < 40 else ""}
@@ -101,21 +111,32 @@ def plot_zones(table: pd.DataFrame, *, x: str = "", y: str = "", log: bool = Fal
     if log and (table["median"] > 0).any():
         axes.set_yscale("log")
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside right center", frameon=False)
+    add_legend(ax, axes, loc="outside right center")
     return figure
 
 
-def plot_directions(lines: Mapping[str, Any], *, step: float = 10.0) -> Figure:
+def plot_directions(lines: Mapping[str, Any], *, step: float = 10.0, ax: AxesLike = None) -> Figure:
     """A rose diagram under each title, of lines as `sum_directions` takes them.
 
-    The area of a petal, and not its radius, is the length of line.
+    The area of a petal, and not its radius, is the length of line. `ax` takes polar Axes, one for
+    each title.
     """
     if not isinstance(lines, Mapping) or not lines:
         raise LidarkitError("plot_directions needs lines by title, as in {'Faults': faults}.")
     roses = {title: sum_directions(each, step=step) for title, each in lines.items()}
-    figure = Figure(3.8 * len(roses), 3.9, simulated=any(map(is_simulated, roses.values())))
-    for number, (title, metres) in enumerate(roses.items(), 1):
-        axes: Any = figure.add_subplot(1, len(roses), number, projection="polar")
+    figure, panels = figure_and_axes(
+        ax,
+        3.8 * len(roses),
+        3.9,
+        panels=len(roses),
+        simulated=any(map(is_simulated, roses.values())),
+        subplot_kw={"projection": "polar"},
+    )
+    if any(axes.name != "polar" for axes in panels):
+        raise LidarkitError(
+            "A rose diagram needs polar Axes. Make them with subplot_kw={'projection': 'polar'}."
+        )
+    for axes, (title, metres) in zip(panels, roses.items(), strict=True):
         azimuths = np.radians(np.append(metres.index, metres.index + 180))
         axes.bar(azimuths, np.tile(np.sqrt(metres), 2), np.radians(step), color=BLUE, ec="white")
         axes.set(theta_zero_location="N", theta_direction=-1, axisbelow=True)

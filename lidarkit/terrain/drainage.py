@@ -8,17 +8,20 @@ import geopandas
 import numpy as np
 import pandas as pd
 import pyflwdir
-import rasterio.features
 import shapely
 import xarray as xr
 
+from lidarkit.core.classes import legend
+from lidarkit.core.crs import crs_of, unit_name
 from lidarkit.core.history import is_simulated, name_of
 from lidarkit.core.raster import box_of, transform_of
+from lidarkit.core.vector import cells_in, in_crs, patches
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.plotting.display import Card, Result
-from lidarkit.terrain.cells import Cells
+from lidarkit.terrain.cells import Cells, as_mask
 from lidarkit.terrain.routing import Routes, route
 
+_WAYS = ("east", "south-east", "south", "south-west", "west", "north-west", "north", "north-east")
 _SNAP_CELLS, _SNAP_METRES = 10, 30.0
 # A stream carries this share of the largest flow nearby, or is large in both cells and m².
 _STREAM_SHARE, _STREAM_CELLS, _STREAM_AREA = 0.2, 500, 100_000.0
@@ -31,28 +34,34 @@ class Drainage(Result):
     _cells: Cells
     _routes: Routes
 
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached follows from these two, and pyflwdir's network cannot be pickled.
+        return {"_cells": self._cells, "_routes": self._routes}
+
     @cached_property
     def filled(self) -> xr.DataArray:
         """The DEM with every depression filled to where it spills, in the DEM's own unit."""
-        dem = self._cells.dem
-        level = self._routes.filled / self._cells.units.vertical
-        return self._cells.raster(level, "filled", dem.attrs.get("units", ""))
+        unit = self._cells.units.vertical
+        level = self._routes.filled / unit
+        return self._cells.raster(level, "filled", unit_name(unit), label="Height", cmap=None)
 
     @cached_property
     def depth(self) -> xr.DataArray:
         """How deep each cell lies in a depression, in metres."""
-        return self._cells.raster(self._routes.filled - self._cells.heights(), "depth", "m")
+        depth = self._routes.filled - self._cells.heights()
+        return self._cells.raster(depth, "depth", "m", label="Depth of depression", cmap="Blues")
 
     @cached_property
     def direction(self) -> xr.DataArray:
         """Where each cell drains: 1 east, 2 south-east, on to 128 north-east; 0 off the DEM."""
-        return self._cells.raster(self._routes.codes, "direction")
+        ways = legend({2**turn: way for turn, way in enumerate(_WAYS)} | {0: "off the DEM"})
+        return self._cells.raster(self._routes.codes, "direction", label="Flow direction", **ways)
 
     @cached_property
     def area(self) -> xr.DataArray:
         """The area that drains through each cell, its own included, in m²."""
         area = np.where(self._counts > 0, self._counts * self._cells.area, np.nan)
-        return self._cells.raster(area, "upstream_area", "m²")
+        return self._cells.raster(area, "upstream_area", "m²", cmap="Blues")
 
     def streams(self, *, min_area: float = 2500.0) -> geopandas.GeoDataFrame:
         """The streams as lines that run downhill, one from each source or confluence to the next.
@@ -94,22 +103,20 @@ class Drainage(Result):
         """The cells that drain through a place, as for `lk.terrain.watershed`."""
         cell = self._snap(outlet, snap_distance, min_area)
         inside = self._network.basins(idxs=np.array([cell], np.int32)) > 0
-        return self._cells.raster(inside, "watershed").assign_attrs(
+        return self._cells.raster(inside, "watershed", cmap="Blues").assign_attrs(
             outlet=tuple(map(float, self._places(cell))),
             area=float(self._counts.flat[cell] * self._cells.area),
         )
 
-    def sub_basins(
-        self, *, min_area: float, within: xr.DataArray | None = None
-    ) -> geopandas.GeoDataFrame:
+    def sub_basins(self, *, min_area: float, within: Any = None) -> geopandas.GeoDataFrame:
         """The ground that drains straight into each stream, as polygons.
 
         Parameters
         ----------
         min_area : float
             The area that starts a stream, in m². The larger it is, the fewer the sub-basins.
-        within : xarray.DataArray, optional
-            A watershed of this DEM, which the sub-basins then fill exactly.
+        within : boolean raster or polygons, optional
+            They are cut to this. If it is a watershed of this DEM, they fill it exactly.
 
         Returns
         -------
@@ -120,17 +127,12 @@ class Drainage(Result):
         ends = np.array([link[-1] for link in links], np.int32)
         labels = self._network.basins(idxs=ends).astype(np.int32)
         if within is not None:
-            if not (
-                isinstance(within, xr.DataArray)
-                and within.dtype == bool
-                and all(np.array_equal(within[axis], self._cells.dem[axis]) for axis in "xy")
-            ):
-                raise LidarkitError("within must be a watershed of the same DEM.")
-            labels[~within.values] = 0
-        pieces = rasterio.features.shapes(labels, labels > 0, 4, transform_of(self._cells.dem))
+            if isinstance(within, xr.DataArray):
+                within = as_mask(within, "within")[0]
+            labels[~cells_in(within, self._cells.dem, "within")] = 0
         parts: dict[int, list[Any]] = {}
-        for shape, label in pieces:
-            parts.setdefault(int(label), []).append(shapely.geometry.shape(shape))
+        for shape, label in zip(*patches(labels, transform_of(self._cells.dem)), strict=True):
+            parts.setdefault(int(label), []).append(shape)
         if not parts:
             raise LidarkitError(f"No stream of {min_area:g} m² lies within. Lower min_area.")
         ids = np.array(sorted(parts))
@@ -262,8 +264,9 @@ def watershed(
 
     Parameters
     ----------
-    outlet : (x, y) or shapely.Point
-        In the DEM's coordinates. It moves to the nearest cell of a stream.
+    outlet : (x, y), shapely.Point or geopandas.GeoDataFrame
+        In the DEM's coordinates, or a table of one point in any CRS. It moves to the nearest
+        cell of a stream.
     snap_distance : float, optional
         How far it may move, in metres; by default 10 cells, and at least 30 m.
     min_area : float, optional
@@ -286,6 +289,10 @@ def _route(cells: Cells) -> Drainage:
 
 
 def _place_on(dem: xr.DataArray, outlet: Any) -> tuple[float, float]:
+    if isinstance(outlet, geopandas.GeoDataFrame | geopandas.GeoSeries):
+        if list(outlet.geom_type) != ["Point"]:
+            raise LidarkitError("outlet must hold one point, and nothing else. Choose one row.")
+        outlet = in_crs(outlet, crs_of(dem)).geometry.iloc[0]
     try:
         x, y = map(float, outlet.coords[0][:2] if isinstance(outlet, shapely.Point) else outlet)
     except (TypeError, ValueError, IndexError):

@@ -31,7 +31,8 @@ def openness(
     """
     cells = Cells.of(dem, "openness")
     values = _survey(cells, radius, directions, _BELOW if negative else _ABOVE)
-    return cells.raster(values, f"{'negative' if negative else 'positive'}_openness", "°")
+    name = f"{'negative' if negative else 'positive'}_openness"
+    return cells.raster(values, name, "°", cmap="gray_r" if negative else "gray")
 
 
 def sky_view_factor(
@@ -42,7 +43,8 @@ def sky_view_factor(
     The arguments are those of `openness`.
     """
     cells = Cells.of(dem, "sky_view_factor")
-    return cells.raster(_survey(cells, radius, directions, _SKY), "sky_view_factor")
+    values = _survey(cells, radius, directions, _SKY)
+    return cells.raster(values, "sky_view_factor", label="Sky-view factor", cmap="gray")
 
 
 def red_relief(
@@ -76,7 +78,7 @@ def red_relief(
     steep = np.minimum(slope(cells.dem).values / max_slope, 1)
     colours = np.stack([light * (1 - loss * steep) for loss in (0.02, 0.8, 0.85)])
     return cells.raster(
-        (255 * np.nan_to_num(colours, nan=1)).round().astype(np.uint8), "red_relief"
+        (255 * np.nan_to_num(colours, nan=1)).round().astype(np.uint8), "red_relief", cmap=None
     )
 
 

@@ -9,8 +9,8 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.crs import crs_units
 from lidarkit.core.history import provenance
+from lidarkit.core.vector import length_unit
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.terrain.cells import Cells
 from lidarkit.terrain.morphometry import gaussian_gradient
@@ -88,16 +88,20 @@ def sum_directions(lines: Any, *, step: float = 10.0) -> pd.Series:
     if abs(180 / step - (classes := round(180 / step))) > 1e-9:
         raise LidarkitError(f"step must divide 180°, as 5, 10 and 15 do, not {step:g}.")
     lines = read_lines(lines)
-    is_table, crs = isinstance(lines, geopandas.GeoDataFrame), getattr(lines, "crs", None)
+    is_table, crs = (
+        isinstance(lines, geopandas.GeoDataFrame | geopandas.GeoSeries),
+        getattr(lines, "crs", None),
+    )
     if crs and crs.is_geographic:
         raise LidarkitError(
             "The lines are in longitude and latitude, where directions are distorted. Reproject "
-            "them first: lines.to_crs(lines.estimate_utm_crs())."
+            "them first, with GeoPandas' to_crs and estimate_utm_crs."
         )
     parts = [] if is_table and lines.empty else lines_in(lines, None)
     east, north = np.vstack([np.empty((0, 2)), *(np.diff(p.coords, axis=0) for p in parts)]).T
     which = np.floor(np.degrees(np.arctan2(east, north)) / step + 0.5).astype(int) % classes
-    metres = np.bincount(which, np.hypot(east, north) * crs_units(crs).horizontal, classes)
+    unit = length_unit(lines, "The table of lines") if is_table else 1.0
+    metres = np.bincount(which, np.hypot(east, north) * unit, classes)
     sums = pd.Series(metres, pd.Index(np.arange(classes) * step, name="azimuth"), name="length")
     sums.attrs = provenance(lines) if is_table else {}
     return sums

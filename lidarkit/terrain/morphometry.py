@@ -38,7 +38,7 @@ def slope(dem: xr.DataArray, *, method: str = "horn", sigma: float | None = None
     cells = Cells.of(dem, "slope")
     east, north = _gradient(cells, method, sigma)
     steepness = np.sqrt(east**2 + north**2, dtype=np.float32)
-    return cells.raster(np.degrees(np.arctan(steepness)), "slope", "°")
+    return cells.raster(np.degrees(np.arctan(steepness)), "slope", "°", cmap="magma_r")
 
 
 def aspect(dem: xr.DataArray, *, method: str = "horn", sigma: float | None = None) -> xr.DataArray:
@@ -49,7 +49,8 @@ def aspect(dem: xr.DataArray, *, method: str = "horn", sigma: float | None = Non
     cells = Cells.of(dem, "aspect")
     east, north = _gradient(cells, method, sigma)
     facing = (np.degrees(np.arctan2(east, north)) + 180).astype(np.float32) % 360
-    return cells.raster(np.where(np.hypot(east, north) > 1e-9, facing, np.nan), "aspect", "°")
+    facing = np.where(np.hypot(east, north) > 1e-9, facing, np.nan)
+    return cells.raster(facing, "aspect", "°", cmap="twilight")
 
 
 def curvature(
@@ -86,7 +87,8 @@ def curvature(
         return -across / (tilt * np.sqrt(tilt if kind == "plan" else stretch))
 
     values = in_strips(measure, reach[0] + 1, cells.heights())
-    return cells.raster(values, f"{kind}_curvature", "1/m²" if kind == "gaussian" else "1/m")
+    unit = "1/m²" if kind == "gaussian" else "1/m"
+    return cells.raster(values, f"{kind}_curvature", unit, cmap="RdBu_r")
 
 
 def roughness(
@@ -110,7 +112,7 @@ def roughness(
         plane = _plane(z, np.ones(2 * rows + 1), np.ones(2 * columns + 1))
         return np.sqrt(np.maximum(plane.residual if detrend else plane.variance, 0))
 
-    return cells.raster(in_strips(measure, rows, cells.heights()), "roughness", "m")
+    return cells.raster(in_strips(measure, rows, cells.heights()), "roughness", "m", cmap="magma_r")
 
 
 def eigenvalue_ratio(dem: xr.DataArray, *, window: float | None = None) -> xr.DataArray:
@@ -143,7 +145,7 @@ def eigenvalue_ratio(dem: xr.DataArray, *, window: float | None = None) -> xr.Da
         return -np.log(np.maximum(second / first, _LEAST_EIGENVALUE))
 
     values = in_strips(measure, reach[0], *gradient(cells.dem, "eigenvalue_ratio"))
-    return cells.raster(values, "eigenvalue_ratio")
+    return cells.raster(values, "eigenvalue_ratio", cmap="magma")
 
 
 def gaussian_gradient(cells: Cells, sigma: float | None) -> tuple[np.ndarray, np.ndarray]:

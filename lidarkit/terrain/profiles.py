@@ -10,10 +10,9 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from lidarkit.core.files import existing_file
 from lidarkit.core.history import name_of, provenance
 from lidarkit.core.regrid import sample
-from lidarkit.core.vector import _read, as_line, in_crs
+from lidarkit.core.vector import as_line, in_crs, read_vectors
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.terrain.cells import Cells
 from lidarkit.terrain.zones import zone_at
@@ -86,7 +85,8 @@ def sample_profile(
 
 def read_lines(given: Any) -> Any:
     """The table in a vector file. Anything but a path is passed on."""
-    return _read(existing_file(given)) if isinstance(given, str | os.PathLike) else given
+    is_path = isinstance(given, str | os.PathLike)
+    return read_vectors(given, "The lines", wanted="LineString") if is_path else given
 
 
 def lines_in(given: Any, cells: Cells | None) -> list[shapely.LineString]:

@@ -4,10 +4,9 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.cloud import coordinates, ground_points
-from lidarkit.core.crs import require_same_crs
-from lidarkit.core.history import provenance
-from lidarkit.core.raster import box_of
+from lidarkit.core.cloud import coordinates, ground_points, measurements
+from lidarkit.core.history import name_of
+from lidarkit.core.regrid import count_points
 from lidarkit.errors import LidarkitError
 from lidarkit.terrain.cells import Cells
 
@@ -15,7 +14,7 @@ from lidarkit.terrain.cells import Cells
 def ground_density(
     cloud: xr.Dataset, dem: xr.DataArray, *, window: float | None = None
 ) -> xr.DataArray:
-    """Ground points (class 2) per m² around each cell of a DEM.
+    """Ground echoes (class 2 or 8, and not virtual) per m² around each cell of a DEM.
 
     Where it is low, smooth facets are the interpolation's and say nothing of the ground.
 
@@ -26,13 +25,14 @@ def ground_density(
         lies beyond its edge are left out of the square's area.
     """
     cells = Cells.of(dem, "ground_density")
-    x, y, _ = coordinates(cloud, "ground_density")
-    require_same_crs(cloud, cells.dem)
-    ground = ground_points(cloud, "ground_density")
-    west, south, east, north = box_of(cells.dem)
-    counts, *_ = np.histogram2d(
-        -y[ground], x[ground], cells.dem.shape, [(-north, -south), (west, east)]
-    )
+    coordinates(cloud, "ground_density")
+    ground = ground_points(cloud, "ground_density") & measurements(cloud)
+    if not ground.any():
+        raise LidarkitError(
+            f"All ground points of {name_of(cloud, 'the cloud')} are virtual or flagged as "
+            "synthetic, and ground_density counts echoes. Give it the measured cloud."
+        )
+    counts = count_points(cloud, ground, cells.dem).astype(float)
     if not counts.any():
         raise LidarkitError("The cloud's ground and the DEM do not overlap. Check the CRS of each.")
     known, size = np.isfinite(cells.dem.values), [2 * half + 1 for half in cells.reach(window, 5)]
@@ -41,4 +41,4 @@ def ground_density(
         for values in (counts, cells.area)
     )
     density = np.maximum(points, 0) / np.where(known, area, np.nan)
-    return cells.raster(density, "ground_density", "1/m²").assign_attrs(provenance(cloud, dem))
+    return cells.raster(density, "ground_density", "1/m²", cloud)

@@ -1,21 +1,19 @@
 """Figures for each zone of a map, such as each formation of a geological one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas
 import numpy as np
 import pandas as pd
 import pyproj
-import rasterio.features
 import shapely
 import xarray as xr
-from rasterio.transform import Affine
 
-from lidarkit.core.crs import crs_of, crs_units, metric_units
+from lidarkit.core.crs import crs_of, metric_units
 from lidarkit.core.history import name_of, provenance
-from lidarkit.core.raster import single_band, transform_of
-from lidarkit.core.vector import in_crs, read_polygons
+from lidarkit.core.raster import cell_area, single_band, transform_of
+from lidarkit.core.vector import cells_under, in_crs, patches, read_polygons, rows_read
 from lidarkit.errors import LidarkitError
 
 _FIGURES = ["cells", "area", "mean", "std", "min", "median", "max"]
@@ -53,13 +51,15 @@ def zonal_statistics(
         layers = {key: raster.isel(band=i) for i, key in enumerate(raster[level].values.tolist())}
     else:
         layers, level = {None: raster}, ""
-    rows, windows, grid = {}, [], None
+    rows, windows, grid = {}, list[Any](), None
     for key, layer in layers.items():
         layer = single_band(layer, "zonal_statistics")
         transform, values = transform_of(layer), layer.values
-        area = -transform.determinant * metric_units(layer, "zonal_statistics").horizontal ** 2
+        area = cell_area(layer, "zonal_statistics")
         if grid != (grid := (transform, layer.shape, crs_of(layer))):
-            windows = list(_windows(layer, polygons))
+            windows = [cells_under(s, layer) for s in in_crs(polygons, crs_of(layer)).geometry]
+            if not any(inside.any() for _, inside in windows):
+                raise _apart(layer)
         for name, (window, inside) in zip(polygons.index, windows, strict=True):
             chosen = values[window][inside].astype(float)
             rows[name, key] = _figures(chosen[np.isfinite(chosen)], area, layer.name == "aspect")
@@ -90,20 +90,19 @@ def drainage_density(
         A row for each zone: `length` in m, `area` in m², and `density` in km/km².
     """
     dem = single_band(dem, "drainage_density")
-    metric_units(dem, "drainage_density")
+    unit = metric_units(dem, "drainage_density").horizontal
     if not isinstance(streams, geopandas.GeoDataFrame) or not all(
         shapely.get_dimensions(streams.geometry.to_numpy()) == 1
     ):
         raise LidarkitError("streams must be a GeoDataFrame of lines, as Drainage.streams gives.")
     crs, known = crs_of(dem), np.isfinite(dem.values)
-    pieces = rasterio.features.shapes(known.view(np.uint8), known, 4, transform_of(dem))
-    ground = shapely.MultiPolygon([shapely.geometry.shape(shape) for shape, _ in pieces])
+    ground = shapely.MultiPolygon(patches(known, transform_of(dem))[0])
     polygons = _named(zones, by)
     shapes = shapely.intersection(in_crs(polygons, crs).geometry.to_numpy(), ground)
     if not shapely.area(shapes).any():
         raise _apart(dem)
     lines = in_crs(streams, crs).geometry.to_numpy()
-    tree, unit, lengths = shapely.STRtree(lines), crs_units(crs).horizontal, []
+    tree, lengths = shapely.STRtree(lines), []
     for shape in shapes:
         within = tree.query(shape, "contains")
         crossing = np.setdiff1d(tree.query(shape, "intersects"), within)
@@ -128,9 +127,10 @@ def zone_at(zones: Any, by: str | None, crs: pyproj.CRS | None, places: np.ndarr
 def _named(zones: Any, by: str | None) -> geopandas.GeoDataFrame:
     """One geometry for each zone, indexed by its name."""
     table = read_polygons(zones, "zones")
-    attrs = provenance(table, *[zones] * hasattr(zones, "attrs"))
+    attrs = provenance(table, zones)
     if by is None:
-        table = table.set_axis(getattr(zones, "index", None) if _has_index(zones) else table.index)
+        if isinstance(zones, pd.DataFrame | pd.Series) and zones.index.is_unique:
+            table = table.set_axis(rows_read(zones, table))
         table = table.rename_axis("zone")
     elif by not in (columns := list(table.columns.drop("geometry"))):
         raise LidarkitError(f"The zones have no column {by!r}; they have {columns}.")
@@ -142,33 +142,7 @@ def _named(zones: Any, by: str | None) -> geopandas.GeoDataFrame:
     return table
 
 
-def _has_index(zones: Any) -> bool:
-    return isinstance(zones, pd.DataFrame | pd.Series) and zones.index.is_unique
-
-
-def _windows(
-    raster: xr.DataArray, polygons: geopandas.GeoDataFrame
-) -> Iterator[tuple[tuple[slice, slice], np.ndarray]]:
-    """For each zone, the part of the raster around it and which of those cells it holds."""
-    transform, x, y = transform_of(raster), raster["x"].values, -raster["y"].values
-    overlaps = False
-    for shape in in_crs(polygons, crs_of(raster)).geometry:
-        west, south, east, north = shape.bounds
-        (left, right), (top, bottom) = (
-            x.searchsorted([west, east]),
-            y.searchsorted([-north, -south]),
-        )
-        inside = np.zeros((bottom - top, right - left), bool)
-        if inside.size:
-            corner = transform * Affine.translation(left, top)
-            inside = rasterio.features.geometry_mask([shape], inside.shape, corner, invert=True)
-        overlaps |= bool(inside.any())
-        yield (slice(top, bottom), slice(left, right)), inside
-    if not overlaps:
-        raise _apart(raster)
-
-
-def _figures(values: np.ndarray, cell_area: float, circular: bool) -> list[float]:
+def _figures(values: np.ndarray, area: float, circular: bool) -> list[float]:
     figures = [np.nan] * 5
     if len(values) and circular:
         mean = np.exp(1j * np.radians(values)).mean()
@@ -177,7 +151,7 @@ def _figures(values: np.ndarray, cell_area: float, circular: bool) -> list[float
     elif len(values):
         spread = values.std(ddof=1) if len(values) > 1 else np.nan
         figures = [values.mean(), spread, values.min(), np.median(values), values.max()]
-    return [len(values), len(values) * cell_area, *figures]
+    return [len(values), len(values) * area, *figures]
 
 
 def _apart(raster: xr.DataArray) -> LidarkitError:

@@ -7,12 +7,11 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.crs import metric_units
-from lidarkit.core.raster import transform_of
+from lidarkit.core.raster import cell_area, cell_size, raster_like, transform_of
+from lidarkit.core.vector import cells_in, patches
 from lidarkit.errors import LidarkitError, require_between, require_positive
-from lidarkit.imagery.change.grids import cell_area, cells_in, raster_like
+from lidarkit.terrain.cells import as_mask
 from lidarkit.terrain.landslides.layers import layers_of, make_layers
-from lidarkit.terrain.landslides.outlines import as_mask, polygon_of
 from lidarkit.terrain.landslides.thresholds import Thresholds
 
 # How far each layer may depart from a click's surroundings, at a tolerance of 1.
@@ -32,7 +31,7 @@ def detect(layers: xr.Dataset, thresholds: Thresholds, *, exclude: Any = None) -
     like, met = next(iter(rasters.values())), thresholds._met(rasters)
     if exclude is not None:
         met &= ~cells_in(exclude, like, "exclude")
-    return raster_like(like, met, "landslide", layers)
+    return landslide_map(like, met, layers)
 
 
 def find_bare_slopes(
@@ -75,7 +74,7 @@ def clean(
     values = _filled(values, least)
     values = _opened(values, like, min_width)
     values = _filled(~_opened(~values, like, max_gap), least)
-    return raster_like(like, without_specks(values, least), "landslide")
+    return landslide_map(like, without_specks(values, least))
 
 
 def grow(
@@ -123,13 +122,17 @@ def grow(
     body = ndimage.binary_opening(_filled(similar, 25), ndimage.generate_binary_structure(2, 1))
     body[around] = True
     parts = ndimage.label(body)[0]
-    return polygon_of(parts == parts[row, column], like)
+    return patches(parts == parts[row, column], transform_of(like))[0][0]
+
+
+def landslide_map(like: xr.DataArray, values: np.ndarray, *inputs: Any) -> xr.DataArray:
+    """A mask of landslides as a raster."""
+    return raster_like(like, values, "landslide", *inputs, cmap="Reds", units="")
 
 
 def spacing_of(like: xr.DataArray) -> np.ndarray:
     """Metres between rows and between columns."""
-    transform = transform_of(like)
-    return np.abs([transform.e, transform.a]) * metric_units(like, "A landslide map").horizontal
+    return np.array(cell_size(like, "A landslide map")[::-1])
 
 
 def _opened(values: np.ndarray, like: xr.DataArray, width: float) -> np.ndarray:

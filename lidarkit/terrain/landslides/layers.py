@@ -1,18 +1,27 @@
 """The four layers in which a fresh landslide stands out: bare, steep, treeless and smooth."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.crs import crs_of, height_unit, require_same_heights, same_crs
+from lidarkit.core.crs import crs_of, height_unit, same_crs
 from lidarkit.core.history import name_of, provenance
-from lidarkit.core.raster import single_band
+from lidarkit.core.raster import cell_area, raster_like, single_band
+from lidarkit.core.regrid import heights_on, regrid
 from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.imagery.change.grids import cell_area, onto, raster_like
 from lidarkit.terrain.morphometry import slope
 
 #: Each layer's unit.
 UNITS = {"vegetation": "", "slope": "°", "height": "m", "roughness": "m"}
+_LOOKS: dict[str, dict[str, Any]] = {
+    "vegetation": {"label": "Vegetation index", "cmap": "YlGn"},
+    "slope": {"cmap": "magma_r"},
+    "height": {"label": "Height above the ground"},
+    "roughness": {"cmap": "magma_r"},
+    "elevation": {"cmap": None},
+}
 
 
 def make_layers(
@@ -23,6 +32,8 @@ def make_layers(
     window: float = 5.0,
 ) -> xr.Dataset:
     """Stack the layers of Lau and others (2010), on the coarser of the index's and the DEM's grid.
+
+    If the two differ in CRS, it is the DEM's.
 
     Parameters
     ----------
@@ -45,6 +56,10 @@ def make_layers(
     like = dem = single_band(dem, step)
     cell = cell_area(dem, step) ** 0.5
     layers = {}
+
+    def onto(raster: xr.DataArray) -> np.ndarray:
+        return regrid(raster, like, classes=False, what="One of the rasters").values
+
     if vegetation is not None:
         vegetation = single_band(vegetation, step)
         if (
@@ -52,28 +67,33 @@ def make_layers(
             and cell_area(vegetation, step) > 1.02 * cell**2
         ):
             like = vegetation
-        layers["vegetation"] = onto(vegetation, like, step)
+        layers["vegetation"] = onto(vegetation)
         if np.nanmedian(np.abs(layers["vegetation"])) > 1:
             raise LidarkitError(
                 f"{name_of(vegetation, 'vegetation')} is not an index from -1 to 1. Make one with "
                 "lk.imagery.spectra.index(image, 'ndvi'), or divide it by its scale factor."
             )
-    layers["slope"] = onto(slope(dem, method="gaussian"), like, step)
+    layers["slope"] = onto(slope(dem, method="gaussian"))
     if dsm is not None:
-        require_same_heights(dem, dsm := single_band(dsm, step))
-        height = onto(dsm, dem, step) * height_unit(dsm) - dem.values * height_unit(dem)
+        surface = heights_on(single_band(dsm, step), dem, "The DSM")
+        height = (surface.values - dem.values) * height_unit(dem)
         if np.nanmedian(height) < -1:
             raise LidarkitError(
                 "The DSM lies below the DEM. Give the DEM first, and both on one vertical datum."
             )
         cells = max(3, 2 * int(window / cell / 2) + 1)
         for name, values in (("height", height), ("roughness", _deviation(height, cells))):
-            layers[name] = onto(raster_like(dem, values, name), like, step)
-    layers["elevation"] = onto(dem, like, step) * height_unit(dem)
+            layers[name] = onto(raster_like(dem, values, name))
+    layers["elevation"] = onto(dem) * height_unit(dem)
     inputs = [raster for raster in (vegetation, dem, dsm) if raster is not None]
     rasters = {
         name: raster_like(
-            like, values.astype(np.float32), name, *inputs, units=UNITS.get(name, "m")
+            like,
+            values.astype(np.float32),
+            name,
+            *inputs,
+            units=UNITS.get(name, "m"),
+            **_LOOKS[name],
         )
         for name, values in layers.items()
     }

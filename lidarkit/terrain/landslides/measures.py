@@ -6,24 +6,20 @@ import geopandas
 import numpy as np
 import shapely
 import xarray as xr
-from rasterio.features import geometry_mask
-from rasterio.transform import Affine
 from scipy.special import ndtri
 
-from lidarkit.core.crs import crs_of, height_unit, horizontal_part, metric_units
+from lidarkit.core.crs import Units, crs_of, height_unit, horizontal_part, metric_units
 from lidarkit.core.history import provenance
-from lidarkit.core.raster import box_of, gradient, single_band, transform_of
-from lidarkit.core.vector import polygons_in
+from lidarkit.core.raster import box_of, cell_area, gradient, raster_like, single_band, transform_of
+from lidarkit.core.regrid import heights_on, regrid
+from lidarkit.core.vector import cells_in, cells_under, polygons_in, rows_read
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.imagery.change.grids import cell_area, cells_in, onto, raster_like
-from lidarkit.surface import error_model
-from lidarkit.surface.comparison import compare_dems
+from lidarkit.geometry import variogram
+from lidarkit.surface import compare_dems
 
 SHAPE = ("area", "surface", "slope", "aspect", "top", "drop", "length")
 VOLUME = ("lost", "gained", "net", "net_error", "covered")
 _STABLE_CELLS, _CONFIDENCE = 100, 0.95
-
-Window = tuple[slice, slice]
 
 
 def measure(
@@ -65,10 +61,10 @@ def measure(
     else:
         table = polygons_in(outlines, crs, "outlines")
         if isinstance(outlines, geopandas.GeoDataFrame):
-            table.index = outlines.index
+            table.index = rows_read(outlines, table)
     attrs = provenance(table, *(r for r in (dem, before, difference) if r is not None))
     east, north = gradient(dem, "measure")
-    rows = [_shape(shape, dem, east, north) for shape in table.geometry]
+    rows = [_shape(shape, dem, units, east, north) for shape in table.geometry]
     columns = dict(zip(SHAPE, np.reshape(rows, (-1, len(SHAPE))).T, strict=True))
     if len(table) and (missed := np.isnan(columns["top"])).any():
         if missed.all():
@@ -81,30 +77,21 @@ def measure(
     elif difference is not None:
         given = single_band(difference, "measure")
         unit = height_unit(given) if crs_of(given) or "units" in given.attrs else units.vertical
-        difference = raster_like(dem, onto(given, dem, "measure") * unit, "difference")
+        change = regrid(given, dem, classes=False, what="The difference").values * unit
+        difference = raster_like(dem, change, "difference")
     if difference is not None:
-        rows = [_volume(shape, difference, errors) for shape in table.geometry]
+        cell = cell_area(difference, "measure")
+        rows = [_volume(shape, difference, cell, errors) for shape in table.geometry]
         columns |= zip(VOLUME, np.reshape(rows, (-1, len(VOLUME))).T, strict=True)
     table = table.assign(**columns)
     table.attrs = attrs
     return table
 
 
-def _cells(shape: shapely.Geometry, like: xr.DataArray) -> tuple[Window, np.ndarray]:
-    """The part of a grid around a polygon, and the mask of its cells there."""
-    transform, (west, south, east, north) = transform_of(like), np.nan_to_num(shape.bounds)
-    left, top = np.floor(~transform * (west, north)).clip(0, like.shape[::-1]).astype(int)
-    right, bottom = np.ceil(~transform * (east, south)).clip(0, like.shape[::-1]).astype(int)
-    if right <= left or bottom <= top:
-        return np.s_[:0, :0], np.zeros((0, 0), bool)
-    corner, size = transform * Affine.translation(left, top), (bottom - top, right - left)
-    return np.s_[top:bottom, left:right], geometry_mask([shape], size, corner, invert=True)
-
-
 def _shape(
-    shape: shapely.Geometry, dem: xr.DataArray, east: np.ndarray, north: np.ndarray
+    shape: shapely.Geometry, dem: xr.DataArray, units: Units, east: np.ndarray, north: np.ndarray
 ) -> list[float]:
-    units, (window, inside) = metric_units(dem, "measure"), _cells(shape, dem)
+    window, inside = cells_under(shape, dem)
     area = shape.area * units.horizontal**2
     inside &= np.isfinite(dem.values[window])
     if not inside.any():
@@ -127,7 +114,7 @@ def _compare(
     table: geopandas.GeoDataFrame, dem: xr.DataArray, before: xr.DataArray, coregister: bool
 ) -> tuple[xr.DataArray, tuple[np.ndarray, ...] | None]:
     """The difference in metres, and each cell's error with the ranges and shares of its model."""
-    plain = dem.values * height_unit(dem) - onto(before, dem, "measure") * height_unit(before)
+    plain = (dem.values - heights_on(before, dem, "The earlier DEM").values) * height_unit(dem)
     stable = np.isfinite(plain) & ~cells_in(table, dem, "outlines")
     if stable.sum() < _STABLE_CELLS or not plain[stable].any():
         # One model was patched from the other, so nothing around the slides shows their error.
@@ -145,22 +132,25 @@ def _compare(
     standard = np.where(cells_in(table, difference, "outlines"), np.nan, difference.values)
     standard = (standard - np.nanmedian(standard)) / sigma
     standard[np.abs(standard) > 4] = np.nan  # Change that nobody outlined.
-    return difference, (sigma, *error_model.correlation(standard))
+    return difference, (sigma, *variogram.correlation(standard))
 
 
 def _volume(
-    shape: shapely.Geometry, difference: xr.DataArray, errors: tuple[np.ndarray, ...] | None
+    shape: shapely.Geometry,
+    difference: xr.DataArray,
+    cell: float,
+    errors: tuple[np.ndarray, ...] | None,
 ) -> list[float]:
-    (window, inside), cell = _cells(shape, difference), cell_area(difference, "measure")
+    window, inside = cells_under(shape, difference)
     known = inside & np.isfinite(difference.values[window])
     if not known.any():
         return [np.nan] * (len(VOLUME) - 1) + [0.0]
     change, error = difference.values[window][known].astype(float) * cell, np.nan
     if errors is not None:
         sigma = np.where(known, errors[0][window], 0)
-        error = ndtri((1 + _CONFIDENCE) / 2) * cell * error_model.error_of_sum(sigma, *errors[1:])
+        error = ndtri((1 + _CONFIDENCE) / 2) * cell * variogram.error_of_sum(sigma, *errors[1:])
     lost, gained = abs(change[change < 0].sum()), change[change > 0].sum()
-    whole = shape.area * metric_units(difference, "measure").horizontal ** 2 / cell
+    whole = shape.area / abs(transform_of(difference).determinant)
     # Cells count the share exactly, unless the outline runs off the grid.
     bounds = shapely.box(*box_of(difference))
     covered = known.sum() / (inside.sum() if bounds.covers(shape) else max(whole, inside.sum()))

@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.raster import single_band
+from lidarkit.core.vector import cells_in
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.imagery.change.grids import cells_in, raster_like
-from lidarkit.terrain.landslides.detection import spacing_of, without_specks
+from lidarkit.terrain.cells import as_mask
+from lidarkit.terrain.landslides.detection import landslide_map, spacing_of, without_specks
 from lidarkit.terrain.landslides.layers import layers_of
-from lidarkit.terrain.landslides.outlines import as_mask
 
 # The fall line is that of the hillside, not of a slide's own hummocks: metres of smoothing.
 _HILLSIDE = 6.0
@@ -53,8 +54,9 @@ def refine(
     like = next(iter(rasters.values()))
     values, spacing = cells_in(as_mask(mask, "refine")[0], like, "mask"), spacing_of(like)
     if not values.any():
-        return raster_like(like, values, "landslide", mask)
-    (downhill, hillside), step = _downhill(layers["elevation"].values, spacing), spacing.min()
+        return landslide_map(like, values, mask)
+    heights = single_band(layers["elevation"], "refine").values
+    (downhill, hillside), step = _downhill(heights, spacing), spacing.min()
     stride = downhill * (step / spacing)[:, None, None]
 
     bare = values | _bare(rasters, values)
@@ -77,7 +79,7 @@ def refine(
     # Dropping cells leaves crumbs, smaller than anything that `clean` let through.
     sizes = np.bincount(ndimage.label(values)[0][values])[1:]
     smallest = min(sizes.min(), min_length**2 / spacing.prod())
-    return raster_like(like, without_specks(kept, smallest), "landslide", mask)
+    return landslide_map(like, without_specks(kept, smallest), mask)
 
 
 def _downhill(heights: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,21 +7,21 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.classes import BLUE, RED, YELLOW
+from lidarkit.core.classes import BLUE, RED, YELLOW, legend
 from lidarkit.core.history import is_simulated
-from lidarkit.core.raster import single_band
+from lidarkit.core.raster import raster_like, single_band
+from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import cells_in
 from lidarkit.errors import LidarkitError
-from lidarkit.imagery.change.grids import cells_in, onto, raster_like
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.geometry.agreement import kappa
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.plotting.pictures import draw_raster
-from lidarkit.surface.relief import hillshade
-from lidarkit.terrain.landslides.outlines import as_mask
+from lidarkit.surface import hillshade
+from lidarkit.terrain.cells import as_mask
 
 _FOUND, _MISSED, _FALSE, _LEFT_OUT = 1, 2, 3, 4
-_LEGEND = {
-    "classes": {_FOUND: "found", _MISSED: "missed", _FALSE: "false alarm", _LEFT_OUT: "not scored"},
-    "colors": {_FOUND: BLUE, _MISSED: RED, _FALSE: YELLOW, _LEFT_OUT: "#444444"},
-}
+_NAMES = {_FOUND: "found", _MISSED: "missed", _FALSE: "false alarm", _LEFT_OUT: "not scored"}
+_COLOURS = {_FOUND: BLUE, _MISSED: RED, _FALSE: YELLOW, _LEFT_OUT: "#444444"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -50,13 +50,13 @@ class Score(Result):
     slides: int
     slides_found: int
 
-    def plot(self, dem: xr.DataArray | None = None) -> Figure:
+    def plot(self, dem: xr.DataArray | None = None, *, ax: AxesLike = None) -> Figure:
         """The error map, over the shading of a DEM if one is given."""
-        figure = Figure(7.5, 6, simulated=is_simulated(self.errors))
-        axes = figure.add_subplot(title=f"Precision {self.precision:.2f}, recall {self.recall:.2f}")
+        figure, (axes,) = figure_and_axes(ax, 7.5, 6, simulated=is_simulated(self.errors))
+        axes.set_title(f"Precision {self.precision:.2f}, recall {self.recall:.2f}")
         if dem is not None:
-            shade = onto(hillshade(dem), self.errors, "plot")
-            draw_raster(axes, raster_like(self.errors, shade, "shade"), None, "gray", (-1.2, 1))
+            shade = regrid(hillshade(dem), self.errors, classes=False, what="The DEM")
+            draw_raster(axes, shade, None, "gray", (-1.2, 1))
         draw_raster(axes, self.errors, "")
         return figure
 
@@ -90,7 +90,7 @@ def score(
     if like is None and not masks:
         raise LidarkitError("To score polygons against polygons, give a grid, as in like=dem.")
     like = masks[0] if like is None else single_band(like, "score")
-    layers = [like.values, *(onto(mask, like, "score", codes=True) for mask in masks)]
+    layers = [like.values, *(regrid(m, like, classes=True, what="A mask").values for m in masks)]
     counted = np.logical_and.reduce([np.isfinite(layer) for layer in layers])
     if exclude is not None:
         counted &= ~cells_in(exclude, like, "exclude")
@@ -103,16 +103,16 @@ def score(
         )
     codes = np.select([~counted, ours & truth, truth, ours], [_LEFT_OUT, _FOUND, _MISSED, _FALSE])
     stable, found, missed, false = np.bincount(codes.ravel(), minlength=4)[:4].tolist()
-    chance = (found + false) * (false + stable) + (found + missed) * (missed + stable)
     patches, count = ndimage.label(truth, np.ones((3, 3)))
     shares = ndimage.mean(ours, patches, np.arange(1, count + 1))
+    key = legend(_NAMES, _COLOURS)
     return Score(
-        errors=raster_like(like, codes.astype(np.uint8), "errors", mapped, reference, **_LEGEND),
+        errors=raster_like(like, codes.astype(np.uint8), "errors", mapped, reference, **key),
         precision=found / (found + false) if found + false else np.nan,
         recall=found / (found + missed),
         f1=2 * found / (2 * found + missed + false),
         overall=(found + stable) / int(counted.sum()),
-        kappa=2 * (found * stable - missed * false) / chance if chance else np.nan,
+        kappa=kappa([[found, missed], [false, stable]]),
         slides=count,
         slides_found=int((shares >= 0.5).sum()),
     )

@@ -8,11 +8,10 @@ import xarray as xr
 
 from lidarkit.core.classes import BLUE, GREY, RED
 from lidarkit.core.history import is_simulated
+from lidarkit.core.vector import cells_in
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.imagery.change.grids import cells_in
-from lidarkit.plotting.display import Figure
-from lidarkit.plotting.pictures import quantity
-from lidarkit.terrain.landslides.layers import layers_of
+from lidarkit.plotting.display import AxesLike, Figure, figure_and_axes
+from lidarkit.terrain.landslides.layers import UNITS, layers_of
 
 _FIELDS = {
     "vegetation": "max_vegetation",
@@ -48,15 +47,18 @@ class Thresholds:
             if getattr(self, name) is not None:
                 require_between(*allowed, **{name: getattr(self, name)})
 
-    def plot(self, layers: xr.Dataset, training: Any) -> Figure:
+    def plot(self, layers: xr.Dataset, training: Any, *, ax: AxesLike = None) -> Figure:
         """Each layer's cumulative distribution inside and outside the training areas.
 
-        A layer earns its place if the two curves are far apart at its threshold.
+        A layer earns its place if the two curves are far apart at its threshold. `ax` takes one
+        Axes for each layer.
         """
         rasters = layers_of(layers, "plot")
         inside = _training_cells(rasters, training)
-        figure = Figure(1 + 2.4 * len(rasters), 2.9, simulated=is_simulated(layers))
-        panels = figure.subplots(1, len(rasters), sharey=True, squeeze=False)[0]
+        count, simulated = len(rasters), is_simulated(layers)
+        figure, panels = figure_and_axes(
+            ax, 1 + 2.4 * count, 2.9, panels=count, simulated=simulated, sharey=True
+        )
         percents = np.linspace(0.2, 99.8, 250)
         for axes, (name, raster) in zip(panels, rasters.items(), strict=True):
             for cells, colour, label in ((inside, RED, "Training"), (~inside, GREY, "Elsewhere")):
@@ -65,7 +67,7 @@ class Thresholds:
             if (limit := getattr(self, _FIELDS[name])) is not None:
                 axes.axvline(limit, color=BLUE, linestyle="--", label="Threshold")
                 axes.set_title(f"{_FIELDS[name]} = {limit:.3g}", size=10)
-            axes.set_xlabel(quantity(raster, name.capitalize()))
+            axes.set_xlabel(name.capitalize() + f" ({UNITS[name]})" * bool(UNITS[name]))
         panels[0].set(ylabel="Cells below (%)", ylim=(0, 100))
         panels[-1].legend(frameon=False, fontsize=8, loc="lower right")
         return figure

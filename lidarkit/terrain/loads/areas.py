@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
-from rasterio import features
 
-from lidarkit.core.crs import crs_of, horizontal_part, metric_units
+from lidarkit.core.classes import class_names, recoded
+from lidarkit.core.crs import crs_of, metric_units
 from lidarkit.core.history import provenance
-from lidarkit.core.raster import box_of, single_band, transform_of
-from lidarkit.core.vector import polygons_in
+from lidarkit.core.raster import box_of, cell_area, single_band, transform_of
+from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import burn, patches, polygons_in, rows_read, table_like
 from lidarkit.errors import LidarkitError
-from lidarkit.imagery.change.classes import class_names, recoded
-from lidarkit.imagery.change.grids import cell_area, onto
 
 _STEP = "estimate_loads"
 
@@ -32,9 +31,7 @@ def areas_by_basin(
     shapes, zones, beyond = None, (codes > 0).astype(np.int32), 0.0
     if basins is not None:
         shapes = _polygons(basins, land_use)
-        numbered = zip(shapes, range(1, len(shapes) + 1), strict=True)
-        place = transform_of(land_use)
-        zones = features.rasterize(numbered, land_use.shape, transform=place, dtype=np.int32)
+        zones = burn(shapes, transform_of(land_use), land_use.shape)
         outside = shapes.difference(shapely.box(*box_of(land_use))).area.sum()
         beyond = outside * metric_units(land_use, _STEP).horizontal ** 2 / 1e4
     index = pd.Index(["all"] if shapes is None else shapes.index, name="basin")
@@ -44,7 +41,7 @@ def areas_by_basin(
     if not found[:, 1:].any():
         raise LidarkitError("No classified cell lies in a basin. Check the CRS of each.")
     areas = pd.DataFrame(found[:, 1:], index, uses)
-    areas.attrs = provenance(land_use, *([] if shapes is None else [shapes]))
+    areas.attrs = provenance(land_use, shapes)
     return areas, shapes, float(found[:, 0].sum() + (beyond if beyond > hectares else 0))
 
 
@@ -68,12 +65,10 @@ def _polygons(basins: Any, like: xr.DataArray) -> geopandas.GeoSeries:
     """One shape for each basin, by its name."""
     crs = crs_of(like)
     if isinstance(basins, xr.DataArray):
-        codes = np.nan_to_num(onto(basins, like, _STEP, codes=True)).astype(np.int32)
-        found = list(features.shapes(codes, codes != 0, transform=transform_of(like)))
-        shapes = [shapely.geometry.shape(shape) for shape, _ in found]
-        table = geopandas.GeoDataFrame(geometry=shapes, crs=crs and horizontal_part(crs))
-        labels = basins.attrs.get("classes", {})
-        names: Any = [labels.get(code, code) for code in (int(code) for _, code in found)]
+        codes = regrid(single_band(basins, _STEP), like, classes=True, what="basins").values
+        shapes, found = patches(np.nan_to_num(codes).astype(np.int32), transform_of(like))
+        table, labels = table_like(like, None, shapes), basins.attrs.get("classes", {})
+        names: Any = [labels.get(code, code) for code in found.tolist()]
         attrs = provenance(basins)
     else:
         table = polygons_in(basins, crs, "basins")
@@ -81,9 +76,8 @@ def _polygons(basins: Any, like: xr.DataArray) -> geopandas.GeoSeries:
         if column := next((headings[n] for n in ("name", "basin", "id") if n in headings), None):
             names = table[column].astype(object).fillna("unnamed")
         else:
-            names = (
-                basins.index if isinstance(basins, pd.DataFrame | pd.Series) else table.index + 1
-            )
+            is_table = isinstance(basins, pd.DataFrame | pd.Series)
+            names = rows_read(basins, table) if is_table else table.index + 1
         attrs = provenance(table)
     if table.empty:
         raise LidarkitError("basins marks no cell. Check that raster.")

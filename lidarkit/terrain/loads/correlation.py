@@ -10,7 +10,7 @@ from scipy import stats
 from lidarkit.core.classes import BLUE, GREY
 from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.plotting.display import Figure, literal
+from lidarkit.plotting.display import AxesLike, Figure, figure_and_axes, literal
 from lidarkit.terrain.loads.samples import average_samples
 
 _LEAST_YEARS = 4  # Fisher's interval needs more than three.
@@ -38,13 +38,16 @@ class Correlations:
     drivers: pd.DataFrame
     confidence: float
 
-    def plot(self) -> Figure:
-        """Each coefficient with its interval; filled if it stands after allowing for all pairs."""
+    def plot(self, *, ax: AxesLike = None) -> Figure:
+        """Each coefficient with its interval; filled if it stands after allowing for all pairs.
+
+        `ax` takes one Axes for each driver.
+        """
         names, count = self.drivers.columns, len(self.table.index.unique("parameter"))
-        figure = Figure(
-            2 + 2.7 * len(names), 1.4 + 0.38 * count, simulated=is_simulated(self.table)
+        size, simulated = (2 + 2.7 * len(names), 1.4 + 0.38 * count), is_simulated(self.table)
+        figure, panels = figure_and_axes(
+            ax, *size, panels=len(names), simulated=simulated, sharey=True
         )
-        panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
         for axes, name in zip(panels, names, strict=True):
             rows = self.table.xs(name, level="driver")
             stands = rows["p_adjusted"] < 1 - self.confidence
@@ -55,19 +58,20 @@ class Correlations:
             axes.set(title=literal(name), xlim=(-1.05, 1.05), ylim=(count - 0.5, -0.5))
             axes.set_xlabel(f"r, with its {self.confidence:.0%} interval")
         years = self.table["n"].groupby("parameter", sort=False).min()
-        panels[0].set_yticks(range(count), [f"{literal(p)} (n = {n})" for p, n in years.items()])
+        for axes in panels:
+            axes.set_yticks(range(count), [f"{literal(p)} (n = {n})" for p, n in years.items()])
         return figure
 
-    def plot_pair(self, parameter: str, driver: str) -> Figure:
+    def plot_pair(self, parameter: str, driver: str, *, ax: AxesLike = None) -> Figure:
         """The years behind one coefficient. Bars span what the censored samples leave open."""
         if (parameter, driver) not in self.table.index:
             pairs = (", ".join(map(str, level)) for level in self.table.index.levels)
             raise LidarkitError("Name a parameter ({}) and a driver ({}).".format(*pairs))
         rows = self.means.loc[parameter].join(self.drivers[driver].rename("x"), how="inner")
         found = self.table.loc[parameter, driver]
-        figure = Figure(5.5, 3.8, simulated=is_simulated(self.table))
+        figure, (axes,) = figure_and_axes(ax, 5.5, 3.8, simulated=is_simulated(self.table))
         title = "r = {r:.2f} ({low:.2f} to {high:.2f}), n = {n:.0f}".format(**found)
-        axes = figure.add_subplot(title=title, xlabel=literal(driver))
+        axes.set(title=title, xlabel=literal(driver))
         axes.vlines(rows["x"], rows["lowest"], rows["highest"], colors=GREY)
         axes.scatter(rows["x"], rows["mean"], color=BLUE, zorder=3)
         for year, x, y in rows[["x", "mean"]].dropna().itertuples():

@@ -9,12 +9,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lidarkit.core.classes import colours_for
 from lidarkit.core.crs import crs_units, unit_name
 from lidarkit.core.history import is_simulated, provenance
+from lidarkit.datasets.catalog import report_table
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.imagery.change.classes import colours_for
-from lidarkit.io.catalog import report_table
-from lidarkit.plotting.display import Card, Figure, Result, literal
+from lidarkit.plotting.display import (
+    AxesLike,
+    Card,
+    Figure,
+    Result,
+    add_legend,
+    figure_and_axes,
+    literal,
+)
 from lidarkit.plotting.pictures import label_map_axes
 from lidarkit.terrain.loads.areas import areas_by_basin, numbers_by_name
 
@@ -64,18 +72,23 @@ class Loads(Result):
         layer.attrs = self.areas.attrs
         return layer
 
-    def plot(self, pollutant: str | None = None) -> Figure:
-        """One pollutant's load by basin and land use, and a map of it per hectare."""
+    def plot(self, pollutant: str | None = None, *, ax: AxesLike = None) -> Figure:
+        """One pollutant's load by basin and land use, and a map of it per hectare.
+
+        `ax` takes two Axes, or one if there are no basins to map.
+        """
         pollutant = self.coefficients.columns[0] if pollutant is None else pollutant
         if pollutant not in self.coefficients:
             raise LidarkitError(
                 f"pollutant must be one of {list(self.coefficients)}, not {pollutant!r}."
             )
         has_map, name = self._basins is not None, literal(str(pollutant).upper())
-        figure = Figure(6 + 4.5 * has_map, 4.2, simulated=is_simulated(self.areas))
-        bars = figure.add_subplot(1, 1 + has_map, 1, xlabel=f"{name} (kg a year)", ylabel="Basin")
+        figure, (bars, *plan) = figure_and_axes(
+            ax, 6 + 4.5 * has_map, 4.2, panels=1 + has_map, simulated=is_simulated(self.areas)
+        )
+        bars.set(xlabel=f"{name} (kg a year)", ylabel="Basin")
         labels, left = [literal(basin) for basin in self.areas.index], np.zeros(len(self.areas))
-        for use, colour in colours_for(self.areas.columns).items():
+        for use, colour in zip(self.areas, colours_for(self.areas), strict=True):
             if (loads := self.areas[use].to_numpy() * self.coefficients.loc[use, pollutant]).any():
                 bars.barh(labels, loads, left=left, color=colour, label=literal(use))
                 left = left + loads
@@ -85,9 +98,9 @@ class Loads(Result):
         bars.use_sticky_edges = False
         bars.set(xlim=(0, None), ylim=(len(labels) - 0.4, -0.6))
         if bars.get_legend_handles_labels()[0]:
-            figure.legend(loc="outside lower center", ncols=8, frameon=False, fontsize=9)
+            add_legend(ax, bars, loc="outside lower center", ncols=8, fontsize=9)
         if has_map:
-            self._draw_map(figure.add_subplot(1, 2, 2), pollutant, name)
+            self._draw_map(plan[0], pollutant, name)
         return figure
 
     def _draw_map(self, axes: Any, pollutant: str, name: str) -> None:

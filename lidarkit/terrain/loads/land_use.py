@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from lidarkit.core.classes import class_names, legend, recoded
+from lidarkit.core.raster import as_raster, raster_like, single_band
+from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import cells_in
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery import MaximumLikelihood, classify, clump, rasterize_labels
-from lidarkit.imagery.change.classes import class_names, legend, recoded
-from lidarkit.imagery.change.grids import bands_of, cells_in, onto, raster_like
 from lidarkit.terrain.morphometry import slope
 
 _HIDING = ("cloud", "shadow")
@@ -53,9 +55,11 @@ def map_land_use(
         Codes on the image's grid, named in `attrs["classes"]`; 0 is no data.
     """
     step = "map_land_use"
-    like = bands_of(image, step)[0]
-    steepness = raster_like(like, onto(slope(dem), like, step), "slope", dem)
-    labels = training if isinstance(training, xr.DataArray) else rasterize_labels(training, like)
+    image = as_raster(image, step)
+    like = image if image.ndim == 2 else image.isel({image.dims[0]: 0}, drop=True)
+    steepness = raster_like(like, regrid(slope(dem), like, what="The DEM").values, "slope", dem)
+    is_raster = isinstance(training, xr.DataArray)
+    labels = single_band(training, step) if is_raster else rasterize_labels(training, like)
     names = class_names(labels, None)
     seen = [name for name in dict.fromkeys(names.values()) if name not in _HIDING]
     seen += ["landslide"] * (landslides is not None and "landslide" not in seen)
@@ -70,7 +74,7 @@ def map_land_use(
         np.zeros(like.shape, bool) if area is None else cells_in(area, like, what)
         for area, what in ((landslides, "landslides"), (hidden, "hidden"))
     )
-    codes = recoded(onto(labels, like, step, codes=True), names, order)
+    codes = recoded(regrid(labels, like, classes=True, what="training").values, names, order)
     given = set(np.unique(codes))
     codes[(slid & ~among(codes, "landslide")) | (dark & ~among(codes, "water", *_HIDING))] = 0
     if lost := [order[code - 1] for code in given - {0} - set(np.unique(codes))]:
@@ -81,7 +85,7 @@ def map_land_use(
     examples = raster_like(like, codes, "labels", labels, classes=dict(enumerate(order, 1)))
     method = MaximumLikelihood(shrinkage=0.02) if method is None else method
     found = classify([image, steepness], examples, method=method)
-    codes = onto(found, like, step, codes=True).astype(np.min_scalar_type(len(order)))
+    codes = np.nan_to_num(found.values).astype(np.min_scalar_type(len(order)))
 
     is_water = among(codes, "water") & (steepness.values < _STEEPEST_WATER)
     cloud = _with_fringe(among(codes, "cloud"))
