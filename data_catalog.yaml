@@ -1,5 +1,7 @@
 # The data sets that the notebooks use. The first file of a set is the one `lk.fetch(name)` gives.
-# `converted` files are made from the others by the module of lidarkit.io that `converter` names.
+# `converted` files are made from the others by the module of lidarkit.datasets that `converter` names.
+# `stand_ins` gives, for the first pattern that fits a file, a function under lidarkit.simulate and its
+# arguments. `folder` is for `lk.fetch(name, "*")`.
 # Licences are as the hosting repository states them.
 format_version: 1
 datasets:
@@ -9,6 +11,8 @@ datasets:
       repository has no licence file.
     credit: IGN (Institut national de l'information géographique et forestière, France), LiDAR HD programme;
       classes by IGN and its contractors.
+    stand_ins:
+      '*': [scanner.survey_file]
     files:
     - path: strips_alps_house/bat.laz
       url: https://raw.githubusercontent.com/IGNF/pdal-ign-plugin/651e7dd9c599df3f318a4b4ea47b1ee1973f66c2/test/data/mnx/input/bat.laz
@@ -20,6 +24,8 @@ datasets:
       CeCILL (GPL-compatible).
     credit: Presumably IGN (Institut national de l'information géographique et forestière, France), LiDAR
       HD programme; classes by IGN and its contractors. Excerpt by the LidarForFuel authors, INRAE.
+    stand_ins:
+      '*': [scanner.survey_file]
     files:
     - path: forest_massif_central/1_42.laz
       url: https://raw.githubusercontent.com/oliviermartin7/LidarForFuel/6b8d8cb275abcc3b7201a19bd88194bcd36c9164/inst/extdata/1_42.laz
@@ -31,6 +37,10 @@ datasets:
       crop is distributed in the GPL-3.0 3dfier repository.
     credit: Actueel Hoogtebestand Nederland (points and classes); Basisregistratie Grootschalige Topografie,
       municipality of Delft and Kadaster (footprints); cropped by the 3D geoinformation group, TU Delft.
+    stand_ins:
+      ahn3_cropped_1.laz: [village_scene.village_file]
+      ahn3_cropped_2.laz: [scanner.survey_file]
+      bgt_pand.sqlite: [village_scene.village_footprints_file]
     files:
     - path: delft_ahn3_buildings/ahn3_cropped_2.laz
       url: https://raw.githubusercontent.com/tudelft3d/3dfier/238782d14e4cac442275fc72256e01c4f3f9a623/example_data/ahn3/ahn3_cropped_2.laz
@@ -47,6 +57,8 @@ datasets:
       is MIT.
     credit: IGN (Institut national de l'information géographique et forestière, France), LiDAR HD programme;
       classes by IGN and its contractors.
+    stand_ins:
+      '*': [scanner.survey_file]
     files:
     - path: town_lamballe/test_semis_2023_0292_6833_LA93_IGN69.laz
       url: https://raw.githubusercontent.com/IGNF/ign-pdal-tools/ccb4819f4c4a8070f0a93fb1e0c43023d261ed3c/test/data/decimated_laz/test_semis_2023_0292_6833_LA93_IGN69.laz
@@ -58,6 +70,8 @@ datasets:
       released for free use; it is distributed as LAStools sample data (the open part of LAStools is LGPL-2.1).
     credit: Presumably Canton of Zurich, Amt für Raumentwicklung (survey and classes); excerpt by Martin
       Isenburg, rapidlasso.
+    stand_ins:
+      '*': [flight.strips_file]
     files:
     - path: strips_zurich/zurich.laz
       url: https://raw.githubusercontent.com/arsf/LAStools/93820ea09e303eb19f9501a2e10691defd93eefa/data/zurich.laz
@@ -66,6 +80,8 @@ datasets:
     description: The Big Tujunga catchment in the San Gabriel Mountains, California; a 30 m DEM.
     licence: Unstated in the source repository; SRTM elevations are public domain.
     credit: NASA / USGS SRTM. Prepared by Wolfgang Schwanghart and Dirk Scherler (TopoToolbox).
+    stand_ins:
+      '*': [mountains.mountains_file]
     files:
     - path: big_tujunga_dem/bigtujunga.tif
       url: https://raw.githubusercontent.com/TopoToolbox/DEMs/a82219340f41a5307665604fbf45c390057c1824/bigtujunga.tif
@@ -77,6 +93,9 @@ datasets:
       is MIT.
     credit: IGN (Institut national de l'information géographique et forestière, France), LiDAR HD programme;
       classes by IGN and its contractors.
+    stand_ins:
+      folder: [stand_ins.tiles]
+      '*': [scanner.survey_file]
     files:
     - path: urban_montpellier/test_data_77050_627755_LA93_IGN69.laz
       url: https://raw.githubusercontent.com/IGNF/ign-pdal-tools/ccb4819f4c4a8070f0a93fb1e0c43023d261ed3c/test/data/test_data_77050_627755_LA93_IGN69.laz
@@ -101,6 +120,9 @@ datasets:
       of 1980.
     licence: Public domain (US Government work)
     credit: US Geological Survey. Copies kept in the Gazebo tutorials of the Open Source Robotics Foundation.
+    stand_ins:
+      mtsthelens_before.zip: [stand_ins.flown_dem, 0]
+      mtsthelens_after.zip: [stand_ins.flown_dem, 1]
     files:
     - path: st_helens_dem_pair/mtsthelens_before.zip
       url: https://raw.githubusercontent.com/osrf/gazebo_tutorials/5413e61d9dfb47a2ce5880b4e7ab184608728713/dem/files/mtsthelens_before.zip
@@ -114,6 +136,10 @@ datasets:
     licence: LGPL-2.1, the licence of the PulseWaves repository; the sample data carry no terms of their
       own.
     credit: RIEGL Laser Measurement Systems (RiPROCESS export); published by Martin Isenburg, rapidlasso.
+    stand_ins:
+      folder: [stand_ins.waveforms_folder]
+      '*.las': [waveform_scene.waveforms_file]
+      '*.pls': [waveform_scene.waveforms_file]
     files:
     - path: waveform_riegl_q680i/100429_152240_2535pt_UTM.las
       url: https://raw.githubusercontent.com/PulseWaves/PulseWaves/30e3daf8a71a838822aad4c9a1f922a05e3677c5/data/RIEGL/100429_152240_2535pt_UTM.las
@@ -133,6 +159,8 @@ datasets:
       none.
     credit: 'Sarah Graves and Sergio Marconi (2020), IDTReeS 2020 Competition Data; crowns drawn by the
       IDTReeS group. Airborne and field data: National Ecological Observatory Network.'
+    stand_ins:
+      folder: [crown_plots.crown_plots_folder]
     files:
     - path: idtrees_neon_hsi_lidar/HSI/OSBS_1.tif
       url: https://raw.githubusercontent.com/lamaoudi/883_idtrees/2cf6da1f257eeee42720a4e08b9ef357e0690f65/data/train/RemoteSensing/HSI/OSBS_1.tif
@@ -488,6 +516,10 @@ datasets:
       California, 8 November 2017.
     licence: Apache-2.0 (the isofit-tutorials repository)
     credit: NASA Jet Propulsion Laboratory and Caltech; David R. Thompson and the ISOFIT developers.
+    stand_ins:
+      folder: [radiance_scene.radiance_file, tables]
+      radiance.csv: [radiance_scene.radiance_file, radiance.csv]
+      field.csv: [radiance_scene.radiance_file, field.csv]
     files:
     - path: pasadena_radiance_field_spectra/insitu/AstroGreenBaseball.txt
       url: https://raw.githubusercontent.com/isofit/isofit-tutorials/d2fbbff25aa96301552cf7338844030e05cfdfdf/20171108_Pasadena/insitu/AstroGreenBaseball.txt
@@ -572,6 +604,8 @@ datasets:
       15 m cells.'
     licence: Apache-2.0 (the ISOFIT repository)
     credit: NASA Jet Propulsion Laboratory, AVIRIS-NG team. Subsets by the ISOFIT developers.
+    stand_ins:
+      '*_img': [radiance_scene.radiance_file, cube.tif]
     files:
     - path: aviris_ng_radiance_envi/ang20160910t185702_2rdn_img
       url: https://raw.githubusercontent.com/isofit/isofit/8b2b303e1dbed1519f7035f51c7c29c25a27d1a3/examples/topoflux/remote/ang20160910t185702_2rdn_img
@@ -587,11 +621,20 @@ datasets:
     - dem.tif
     - july_training.gpkg
     - nov_training.gpkg
+    - low_sun.tif
+    - low_sun_dem.tif
     description: Landsat 7 ETM+ over ridges in Pennsylvania (40.52 N, 76.25 W; path 15, row 32) at high
       and low sun, with a matching DEM, for topographic correction.
     licence: USGS imagery and elevation are US public domain; packaged under GPL-2.0-or-later (landsat
       package).
     credit: USGS; subset by Sarah Goslee, landsat package.
+    stand_ins:
+      dem.tif: [stand_ins.watershed_file, dem]
+      july.tif: [stand_ins.watershed_file, image, 2013]
+      nov.tif: [stand_ins.watershed_file, image, 2019]
+      '*_training.gpkg': [stand_ins.watershed_file, training_areas]
+      low_sun.tif: [radiance_scene.radiance_file, shaded.tif]
+      low_sun_dem.tif: [radiance_scene.radiance_file, dem.tif]
     files:
     - path: landsat_pennsylvania_topo/july1.rda
       url: https://raw.githubusercontent.com/cran/landsat/b05d50fe6995d1ee05895fe4dbb5a28facff2c4c/data/july1.rda
@@ -640,6 +683,8 @@ datasets:
     credit: 'Imagery and aero-triangulation: Chief Directorate National Geo-spatial Information, South
       Africa. DEM (SUDEM): Centre for Geographical Analysis, Stellenbosch University. Reduced by the Orthority
       project (Leftfield Geospatial).'
+    stand_ins:
+      folder: [stereo_scene.stereo_file]
     files:
     - path: ngi_aerial_stereo/ngi_ext_param.geojson
       url: https://raw.githubusercontent.com/leftfield-geospatial/orthority/7bccda36c62be5d47f92e56e186d63507878dbd3/tests/data/io/ngi_ext_param.geojson
@@ -679,6 +724,8 @@ datasets:
     credit: Auckland LiDAR 1m DEM (2013), captured for Auckland Council by NZ Aerial Mapping and Aerial
       Surveying Ltd and distributed by Land Information New Zealand. Mosaicked and reprojected by Pierre
       Roudier (hillshader).
+    stand_ins:
+      '*': [stand_ins.volcano_dem]
     files:
     - path: maungawhau_lidar_dem/akl-lidar.tif
       url: https://raw.githubusercontent.com/pierreroudier/hillshader/316ccb37c3a9ee794fb7970cc1daa4035d16323f/data-raw/akl-lidar.tif
@@ -690,6 +737,8 @@ datasets:
       OpenTopography distributes openly.
     credit: B4 Lidar Project, through OpenTopography. Prepared by the scarplet authors (Stanford Tectonic
       Geomorphology Lab).
+    stand_ins:
+      '*': [stand_ins.volcano_dem]
     files:
     - path: carrizo_fault_scarp_dem/carrizo.tif
       url: https://raw.githubusercontent.com/stgl/scarplet/8cf8cee2c9b808c550c0645f7836cda6d809872e/scarplet/datasets/data/carrizo.tif
@@ -700,6 +749,9 @@ datasets:
     licence: Repository under MIT; Landsat imagery is US public domain.
     credit: 'Imagery: USGS/NASA. Subset and labels distributed by Hongruixuan Chen (Wuhan University),
       ChangeDetectionRepository.'
+    stand_ins:
+      2000TM: [stand_ins.watershed_file, image, 2018]
+      2003TM: [stand_ins.watershed_file, image, 2019]
     files:
     - path: landsat_taizhou_change/2000TM
       url: https://raw.githubusercontent.com/ChenHongruixuan/ChangeDetectionRepository/2806ab9bfce9a8e4ab62bee135d0df797ec8d597/Dataset/Landsat/Taizhou/2000TM
@@ -725,6 +777,9 @@ datasets:
     licence: Landsat imagery is US public domain; the subsets come from a GPL-3.0 repository.
     credit: USGS/NASA; subsets cut with CoastSat (Kilian Vos, UNSW) and kept in a fork by GitHub user
       clive3.
+    stand_ins:
+      folder: [stand_ins.coast_images]
+      '*': [stand_ins.coast_image]
     files:
     - path: landsat_byron_coast_series/2019-01-22-23-42-19_L8_BYRON_ms.tif
       url: https://raw.githubusercontent.com/clive3/CoastSat-1.1/2c3345f57addccdf97addb15ec93e51d9330f747/classification/data/BYRON/L8/ms/2019-01-22-23-42-19_L8_BYRON_ms.tif
@@ -775,6 +830,8 @@ datasets:
     description: Landsat 8 view of the mouth of Arcachon Bay, France.
     licence: Landsat imagery is US public domain; packaged under GPL-2.0 (geocmeans).
     credit: USGS/NASA; subset by Jeremy Gelb, geocmeans.
+    stand_ins:
+      '*': [stand_ins.coast_image]
     files:
     - path: landsat_arcachon_coast/Littoral4_2154.tif
       url: https://raw.githubusercontent.com/cran/geocmeans/4974db7827297051efc6cc4e3f9353cd971a94ed/inst/extdata/Littoral4_2154.tif
@@ -785,6 +842,8 @@ datasets:
     licence: Taipei City open data (data.taipei), Open Government Data License, Taiwan, 1.0; the repository
       holding this copy is MIT.
     credit: Taipei City Government (臺北市河川水質檢測); copy kept by Leo Chen.
+    stand_ins:
+      '*': [stand_ins.watershed_file, water_quality]
     files:
     - path: taipei_river_water_quality/river_roc112_big5.csv
       url: https://raw.githubusercontent.com/LEO0331/taipei-feitsui-water-map/782407d7b1d9bc2e1f11ec81bef663dfb7d92681/data/raw/river-water-quality/112%E6%B2%B3%E5%B7%9D%E6%B0%B4%E8%B3%AA%E6%AA%A2%E6%B8%AC%E7%B5%90%E6%9E%9C%28Big5%E7%B7%A8%E7%A2%BC%29.csv
@@ -803,6 +862,9 @@ datasets:
       grids.
     licence: MIT (the Landlab repository)
     credit: Jeff Keck and colleagues (2024), for the Landlab MassWastingRunout tutorial.
+    stand_ins:
+      pre_runout_DEM.asc: [stand_ins.watershed_file, dem, 2018]
+      DEM_of_Difference.asc: [stand_ins.watershed_file, difference]
     files:
     - path: cascades_landslide_runout/pre_runout_DEM.asc
       url: https://raw.githubusercontent.com/landlab/landlab/33b6215cf3c4fb55e0354f38ae99a9019602578e/docs/source/tutorials/mass_wasting_runout/pre_runout_DEM.asc
@@ -823,6 +885,8 @@ datasets:
       the Open Government Data License, Taiwan, 1.0; the repository holding this copy states no licence
       of its own.
     credit: Central Weather Administration, Taiwan; compiled by GitHub user jiug.
+    stand_ins:
+      '*': [stand_ins.earthquakes]
     files:
     - path: taiwan_earthquakes/ten_years_of_earthquakes_TW.csv
       url: https://raw.githubusercontent.com/jiug/Taiwan-Earthquakes/8890efafbe006215d529dc6c8697be2d36d7d3b8/data/ten_years_of_earthquakes_TW.csv
@@ -832,6 +896,9 @@ datasets:
     licence: GPL-3.0 (licence of the spanner package)
     credit: Andrew Sanchez Meador, Jonathon Donager, Ryan Blackburn and co-authors, spanner example data
       (Northern Arizona University).
+    stand_ins:
+      '[TM]LS_Clip.laz': [forest_scene.forest_plot_file]
+      ALS_Clip.laz: [woodland_scene.woodland_file]
     files:
     - path: tls_mls_als_forest_clips/TLS_Clip.laz
       url: https://raw.githubusercontent.com/cran/spanner/fc8c39059b3f3582a34d6ce854990e652997d3be/inst/extdata/TLS_Clip.laz
@@ -846,6 +913,8 @@ datasets:
     description: A 10 cm thick laser-scan slice through one stem, for circle fitting with outliers.
     licence: GPL-3.0 (licence of the lidR package)
     credit: Jean-Romain Roussel and contributors, lidR example data.
+    stand_ins:
+      '*': [forest_scene.stem_slice_file]
     files:
     - path: stem_slice/dbh.laz
       url: https://raw.githubusercontent.com/r-lidar/lidR/d185a7eb3d8de52272c9c60500fd104b97197cf3/inst/extdata/dbh.laz
@@ -855,6 +924,9 @@ datasets:
       from the NEON airborne platform, EPSG:32611. Hyperspectral.
     licence: MIT (the source repository); NEON data are openly licensed.
     credit: 'National Ecological Observatory Network. Annotations: Ben Weinstein and colleagues (NeonTreeEvaluation).'
+    stand_ins:
+      SJER_052.laz: [woodland_scene.woodland_file]
+      SJER_052_hyperspectral.tif: [woodland_scene.woodland_image_file]
     files:
     - path: neon_sjer_plot/SJER_052.xml
       url: https://raw.githubusercontent.com/weecology/NeonTreeEvaluation_python/80a4bbf9fdf3d5a16a76d32efc75eb945deccc0f/tests/data/NeonTreeEvaluation/annotations/SJER_052.xml

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import nbformat
 
-from lidarkit.io.catalog import datasets
+from lidarkit.datasets.catalog import datasets
 
 HERE = Path(__file__).parent
 

@@ -18,7 +18,7 @@ def run(options: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from lidarkit.core.files import replacing
-    from lidarkit.io.catalog import cache_folder, datasets, obtain
+    from lidarkit.datasets.catalog import cache_folder, datasets, obtain
 
     entries = [entry for dataset in datasets().values() for entry in dataset["files"]]
     folder = options.to or cache_folder()

@@ -30,7 +30,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lidarkit.io.catalog import report_table
+from lidarkit.datasets.catalog import report_table
 
 _ANSWERS = {"no": 0.0, "yes": 1.0}
 

@@ -1,25 +1,33 @@
 from .aircraft import gnss_solutions
 from .crown_plots import crown_plots_folder
 from .flight import Flight, fly, strips_file
-from .forest_scene import forest_plot, forest_plot_file, stem_slice_file
+from .forest_scene import ForestPlot, forest_plot, forest_plot_file, stem_slice_file
 from .land import Landscape, landscape
 from .land_cover_scene import LandCover, land_cover
 from .mountains import mountains_file
-from .plume_scene import plume
-from .pushbroom_scene import scan_lines
-from .radiance_scene import radiance, radiance_file
+from .plume_scene import Plume, plume
+from .pushbroom_scene import ScanLines, scan_lines
+from .radiance_scene import RadianceScene, radiance, radiance_file
 from .scanner import scan, survey_file
-from .stereo_scene import stereo_file, stereo_frames
-from .village_scene import village, village_file, village_footprints_file
-from .volcano_scene import volcano
-from .watershed_scene import watershed
+from .stereo_scene import StereoFlight, stereo_file, stereo_frames
+from .village_scene import Village, village, village_file, village_footprints_file
+from .volcano_scene import Volcano, volcano
+from .watershed_scene import Watershed, watershed
 from .waveform_scene import waveforms, waveforms_file
 from .woodland_scene import woodland_file, woodland_image_file
 
 __all__ = [
     "Flight",
+    "ForestPlot",
     "LandCover",
     "Landscape",
+    "Plume",
+    "RadianceScene",
+    "ScanLines",
+    "StereoFlight",
+    "Village",
+    "Volcano",
+    "Watershed",
     "crown_plots_folder",
     "fly",
     "forest_plot",

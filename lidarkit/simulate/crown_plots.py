@@ -6,7 +6,7 @@ import geopandas
 import numpy as np
 import pandas as pd
 
-from lidarkit.io.catalog import cache_folder
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.io.exports import write_csv, write_vectors
 from lidarkit.io.points import write_points
 from lidarkit.io.rasters import write_raster

@@ -13,8 +13,8 @@ import xarray as xr
 from scipy.spatial.transform import Rotation
 
 from lidarkit.core.crs import same_crs, with_crs
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.points import write_points
 from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate.aircraft import fly_through, planned_lines

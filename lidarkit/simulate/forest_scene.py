@@ -9,8 +9,8 @@ import xarray as xr
 from scipy.special import ellipe
 
 from lidarkit.core.crs import parse_crs, with_crs
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.errors import require_between, require_count
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.points import write_points
 from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate.land import _CRS, _ORIGIN

@@ -6,22 +6,12 @@ import geopandas
 import numpy as np
 import xarray as xr
 
-from lidarkit.core.classes import BLUE, GREEN, GREY, PINK, RED, YELLOW
+from lidarkit.core.classes import legend
 from lidarkit.plotting import display
 from lidarkit.simulate.parcels import CLASSES, lay_out
 from lidarkit.simulate.patchwork_cube import image_of, on_metre_grid
 from lidarkit.simulate.terrain import STEP
 from lidarkit.simulate.waveform_scene import checked_generator, scan_patchwork
-
-_COLOURS = (
-    BLUE,
-    "#004d38",
-    GREEN,
-    YELLOW,
-    GREY,
-    RED,
-    PINK,
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,14 +65,14 @@ def land_cover(seed: int = 0, *, size: int = 140, density: float = 2.0) -> LandC
         return layer.reshape(size, n, size, n).mean(axis=(1, 3))
 
     codes = np.argmax([mean(land.classes == code) for code in CLASSES], axis=0) + 1
-    legend = {"classes": dict(CLASSES), "colors": dict(zip(CLASSES, _COLOURS, strict=True))}
+    key = legend(CLASSES)
     areas = land.parcels.set_geometry(land.parcels.buffer(-1, join_style="mitre"))
     areas = areas[areas.area > 20].reset_index(drop=True)
     areas.attrs = {"simulated": 1}
     return LandCover(
         image_of(land, rng),
         scan_patchwork(land, rng, density),
-        on_metre_grid(codes.astype(np.uint8)).rename("classes").assign_attrs(legend),
+        on_metre_grid(codes.astype(np.uint8)).rename("classes").assign_attrs(key),
         on_metre_grid(mean(land.ground).astype(np.float32)).rename("dem").assign_attrs(units="m"),
         areas,
     )

@@ -6,8 +6,8 @@ import numpy as np
 
 from lidarkit.core.crs import parse_crs
 from lidarkit.core.raster import raster_on
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.rasters import write_raster
 from lidarkit.simulate.land import _CRS, _ORIGIN
 from lidarkit.simulate.terrain import smooth_noise, smoothstep

@@ -6,10 +6,10 @@ import geopandas
 import numpy as np
 import pandas as pd
 import shapely
-from rasterio.features import rasterize
 from rasterio.transform import Affine
 from scipy import ndimage
 
+from lidarkit.core.vector import burn
 from lidarkit.simulate.land import _CRS, _ORIGIN
 from lidarkit.simulate.terrain import STEP, smooth_noise
 
@@ -69,7 +69,7 @@ def lay_out(rng: np.random.Generator, size: int, only: int | None = None) -> Pat
     shapes, codes = _parcels(rng, size, river, half_width)
     codes = codes if only is None else np.full(len(codes), only)
     transform = Affine(STEP, 0, 0, 0, -STEP, size)
-    parcel = rasterize(zip(shapes, range(len(shapes)), strict=True), x.shape, transform=transform)
+    parcel = burn(shapes, transform, x.shape, range(len(shapes)))
     classes, wet = codes[parcel].astype(np.uint8), codes[parcel] == WATER
 
     def noise(wavelength: float) -> np.ndarray:

@@ -10,10 +10,11 @@ import pyproj
 import xarray as xr
 
 from lidarkit.core.crs import parse_crs
+from lidarkit.core.datums import move
 from lidarkit.core.raster import raster_on
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.errors import require_between, require_count
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.exports import write_csv
 from lidarkit.io.rasters import write_raster
 from lidarkit.plotting.display import Card, Result
@@ -110,7 +111,7 @@ def plume(seed: int = 0, *, dates: int = 48, coupling: float = 1.0) -> Plume:
     def noise(wavelength: float) -> np.ndarray:
         return smooth_noise(rng, _CELLS, wavelength * STEP / _CELL)
 
-    vent = pyproj.Transformer.from_crs(_CRS, 4326, always_xy=True).transform(*(_VENT + _ORIGIN))
+    vent = move(*(_VENT + _ORIGIN), _CRS, 4326)
     earthquakes, quake_days = _earthquakes(rng, vent)
     days = np.sort(rng.choice(np.arange(7, 358), dates, replace=False)) + 2.5 / 24
     recent = np.diff(quake_days.searchsorted([days - _RESPONSE_DAYS, days]), axis=0)[0]

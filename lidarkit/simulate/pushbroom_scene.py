@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from lidarkit.core.files import PathLike
 from lidarkit.core.raster import new_raster
+from lidarkit.core.sightlines import first_hits
 from lidarkit.errors import require_between, require_count
 from lidarkit.imagery.pushbroom.imager import Imager
 from lidarkit.io.exports import write_csv
@@ -18,7 +19,6 @@ from lidarkit.io.rasters import write_raster
 from lidarkit.simulate.land import Landscape, landscape
 from lidarkit.simulate.scenery import Scenery, scenery
 from lidarkit.surface.relief import hillshade
-from lidarkit.surface.sightlines import first_hits
 
 _BANDS = np.array([460.0, 550, 650, 860, 1050])
 _COLUMNS, _FOCAL_LENGTH, _LEVER_ARM = 200, 400.0, (0.33, -0.05, 0.21)
@@ -52,22 +52,30 @@ class ScanLines:
     dsm: xr.DataArray
     intensity: xr.DataArray
 
-    def save(self, folder: PathLike) -> Path:
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:
         """Write the flight as a contractor would deliver it, and return the folder.
 
         It holds strip1.tif with the times strip1.csv, and so on; trajectory.csv; points.csv;
-        dsm.tif and intensity.tif.
+        dsm.tif and intensity.tif. A file that was read as input is replaced only with `overwrite`.
         """
         folder = Path(folder).expanduser()
         for number, strip in enumerate(self.strips, 1):
             image = new_raster(strip.values, Affine(1, 0, 0, 0, -1, strip.sizes["line"]), None)
             image = image.assign_coords(wavelength=("band", _BANDS)).assign_attrs(simulated=1)
-            write_raster(image, folder / f"strip{number}.tif")
-            write_csv(pd.DataFrame({"time": strip["time"]}), folder / f"strip{number}.csv")
-        write_csv(self.trajectory, folder / "trajectory.csv")
-        write_csv(self.observations.drop(columns=["time", "blunder"]), folder / "points.csv")
-        write_raster(self.dsm, folder / "dsm.tif")
-        write_raster(self.intensity, folder / "intensity.tif")
+            write_raster(image, folder / f"strip{number}.tif", overwrite=overwrite)
+            write_csv(
+                pd.DataFrame({"time": strip["time"]}),
+                folder / f"strip{number}.csv",
+                overwrite=overwrite,
+            )
+        write_csv(self.trajectory, folder / "trajectory.csv", overwrite=overwrite)
+        write_csv(
+            self.observations.drop(columns=["time", "blunder"]),
+            folder / "points.csv",
+            overwrite=overwrite,
+        )
+        write_raster(self.dsm, folder / "dsm.tif", overwrite=overwrite)
+        write_raster(self.intensity, folder / "intensity.tif", overwrite=overwrite)
         return folder
 
 

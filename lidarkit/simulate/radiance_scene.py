@@ -10,9 +10,9 @@ import xarray as xr
 from scipy.signal import fftconvolve
 
 from lidarkit.core.files import replacing
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.errors import LidarkitError, require_between, require_count
 from lidarkit.imagery.atmosphere.coefficients import UNITS, Atmosphere
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.rasters import write_raster
 from lidarkit.io.spectra import SIMULATED_HEADING
 from lidarkit.simulate.land import Landscape, landscape

@@ -7,8 +7,8 @@ import xarray as xr
 
 from lidarkit.core.cloud import GROUND, HIGH_NOISE, LOW_NOISE
 from lidarkit.core.crs import with_crs
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.points import write_points
 from lidarkit.simulate.land import Landscape, landscape
 from lidarkit.simulate.rays import trace

@@ -20,8 +20,9 @@ from scipy.spatial.transform import Rotation
 from lidarkit.core.files import replacing
 from lidarkit.core.raster import new_raster, transform_of
 from lidarkit.core.regrid import sample
+from lidarkit.core.sightlines import first_hits
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.errors import LidarkitError, require_between, require_count
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.rasters import write_raster
 from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate.land import Landscape, landscape
@@ -29,7 +30,6 @@ from lidarkit.simulate.scenery import Scenery, scenery
 from lidarkit.simulate.terrain import STEP
 from lidarkit.stereo.camera import Camera, finite_numbers
 from lidarkit.stereo.frame import Frame
-from lidarkit.surface.sightlines import first_hits
 
 _PIXEL_SIZE = 0.05  # Millimetres.
 _ALONG, _ACROSS = (0.2, 0.5, 0.8), (0.28, 0.72)  # Exposures, as shares of the landscape's side.

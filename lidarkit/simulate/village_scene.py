@@ -10,8 +10,8 @@ import xarray as xr
 
 from lidarkit.core.cloud import BUILDING, GROUND, HIGH_VEGETATION
 from lidarkit.core.crs import parse_crs, with_crs
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.errors import require_between, require_count
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.exports import write_layer
 from lidarkit.io.points import write_points
 from lidarkit.plotting.display import Card, Result

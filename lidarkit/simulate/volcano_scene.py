@@ -7,16 +7,16 @@ from typing import NamedTuple
 import geopandas
 import numpy as np
 import pandas as pd
-import rasterio.features
 import shapely
 import xarray as xr
 from scipy import ndimage
 
 from lidarkit.core.crs import parse_crs
 from lidarkit.core.raster import raster_on, transform_of
+from lidarkit.core.vector import patches
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.errors import require_between, require_count
 from lidarkit.geometry.grid import Grid
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.rasters import write_raster
 from lidarkit.plotting.display import Card, Result
 from lidarkit.simulate.land import _CRS, _ORIGIN
@@ -164,7 +164,7 @@ def volcano(seed: int = 0, *, cell: float = 3.0) -> Volcano:
     ground += bumps * (noise(24) + 0.6 * noise(9)) + rng.normal(0, 0.03, ground.shape)
     dem = raster_on(grid, ground.astype(np.float32), parse_crs(_CRS)).rename("dem")
 
-    patches = list(rasterio.features.shapes(rock, transform=transform_of(dem)))
+    outlines, codes = patches(rock + 1, transform_of(dem))  # Code 0 would count as no rock.
     line = origin + _FAULT_START + np.outer([0, _FAULT_LENGTH], strike)
     slope = throw / width + _TILT
     scarp = {"height": slope * width, "width": width, "slope": np.degrees(np.arctan(slope))}
@@ -172,10 +172,7 @@ def volcano(seed: int = 0, *, cell: float = 3.0) -> Volcano:
     return Volcano(
         dem.assign_attrs(units="m", simulated=1),
         _image(rng, rock, origin),
-        _layer(
-            [shapely.geometry.shape(shape) for shape, _ in patches],
-            lithology=[list(_ROCKS)[int(code)] for _, code in patches],
-        ),
+        _layer(outlines, lithology=[list(_ROCKS)[code - 1] for code in codes]),
         _layer([shapely.LineString(line)]),
         _layer([shapely.LineString(line - uphill * (width / 2 + _MAP_ERROR))]),
         *_truth(cones, shares, rises, cell, origin),

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
-from rasterio import features
+from rasterio.features import sieve
 from scipy import ndimage
 
-from lidarkit.core.classes import ORANGE
+from lidarkit.core.classes import ORANGE, legend
 from lidarkit.core.crs import parse_crs
 from lidarkit.core.raster import raster_on, transform_of
+from lidarkit.core.vector import patches
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.errors import LidarkitError, require_count
 from lidarkit.geometry.grid import Grid
-from lidarkit.imagery.change.classes import legend
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.exports import write_csv, write_vectors
 from lidarkit.io.rasters import write_raster
 from lidarkit.plotting.display import Card, Result
@@ -59,7 +59,7 @@ class Watershed(Result):
     @property
     def basins(self) -> geopandas.GeoDataFrame:
         """The valleys of the river and of its four tributaries, by `name`."""
-        basin = features.sieve(self._valleys.basin.astype(np.uint8), 2000)
+        basin = sieve(self._valleys.basin.astype(np.uint8), 2000)
         names = ["river", *(f"tributary {letter}" for letter in "ABCD")]
         return _layer({"name": names}, [_outline(basin == n) for n in range(1, 6)])
 
@@ -221,8 +221,7 @@ def _raster(values: np.ndarray, name: str, **attrs: Any) -> xr.DataArray:
 
 def _outline(mask: np.ndarray) -> shapely.Geometry:
     place = transform_of(raster_on(_GRID, mask, None))
-    parts = features.shapes(mask.view(np.uint8), mask, transform=place)
-    return shapely.union_all([shapely.geometry.shape(part) for part, _ in parts])
+    return shapely.union_all(patches(mask, place)[0])
 
 
 def _layer(columns: dict[str, list], shapes: list[shapely.Geometry]) -> geopandas.GeoDataFrame:

@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from lidarkit.core.crs import parse_crs, with_crs
 from lidarkit.core.files import replacing
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.errors import require_between, require_count
-from lidarkit.io.catalog import cache_folder
 from lidarkit.io.las_layout import WAVEFORM_DATA, Record
 from lidarkit.io.las_reader import SIMULATED
 from lidarkit.io.wave_rows import METRES_PER_NS, new_waveforms

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lidarkit.io.catalog import cache_folder
+from lidarkit.datasets.catalog import cache_folder
 from lidarkit.io.points import write_points
 from lidarkit.io.rasters import write_raster
 from lidarkit.simulate.land import Landscape, landscape

@@ -17,8 +17,8 @@ from lidarkit.core.crs import crs_of, horizontal_part
 from lidarkit.core.history import is_simulated
 from lidarkit.core.raster import box_of
 from lidarkit.core.regrid import sample
+from lidarkit.datasets.catalog import is_offline
 from lidarkit.errors import LidarkitError
-from lidarkit.io.catalog import is_offline
 from lidarkit.plotting.pictures import Limits, drawable, paint, quantity, thinned
 from lidarkit.views.base import View, column, small_text
 from lidarkit.views.colours import colour_values, legend_of, swatch_legend

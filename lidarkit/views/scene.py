@@ -17,12 +17,12 @@ from lidarkit.core.vector import in_crs
 from lidarkit.errors import LidarkitError, require_count
 from lidarkit.plotting.display import Figure
 from lidarkit.plotting.pictures import Limits, drawable, paint, quantity, thinned
+from lidarkit.plotting.shapes import lines_of
 from lidarkit.surface import make_dsm
 from lidarkit.surface.sampling import align
 from lidarkit.views.base import View, column, small_text
 from lidarkit.views.colours import colour_values, legend_of
 from lidarkit.views.renderer import BACKGROUND, Canvas, vtk_is_usable
-from lidarkit.views.shapes import lines_of
 
 _SUBSETS = ("all points", "ground", "not ground")
 _READ_OUT = ("intensity", "return_number", "number_of_returns", "point_source_id")

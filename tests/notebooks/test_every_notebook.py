@@ -15,7 +15,7 @@ from PIL import Image
 from playwright.sync_api import expect
 from support import each_notebook, every_real, with_answers
 
-from lidarkit.io.catalog import datasets
+from lidarkit.datasets.catalog import datasets
 
 pytestmark = pytest.mark.slow
 

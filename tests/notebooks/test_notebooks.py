@@ -8,7 +8,7 @@ import pytest
 from nbclient import NotebookClient
 from support import ROOT, answers, each_notebook, with_answers
 
-from lidarkit.io.catalog import datasets
+from lidarkit.datasets.catalog import datasets
 
 
 @each_notebook

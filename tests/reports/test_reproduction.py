@@ -12,7 +12,7 @@ from scipy import stats
 from support import ROOT, with_answers
 
 import lidarkit as lk
-from lidarkit.io.catalog import report_table
+from lidarkit.datasets.catalog import report_table
 
 YES, NO, UNPUBLISHED = "reproduced", "differs", "data not published"
 
@@ -151,7 +151,7 @@ def test_every_entry_has_its_verdict_and_place(run):
 
 
 def test_every_table_is_used(run):
-    tables = {path.stem for path in (ROOT / "lidarkit/io/report_tables").glob("*.csv")}
+    tables = {path.stem for path in (ROOT / "lidarkit/datasets/report_tables").glob("*.csv")}
     assert tables - run.read == {"moi2012_class_accuracies"}  # It holds printed results only.
 
 

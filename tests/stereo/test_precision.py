@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lidarkit as lk
-from lidarkit.io.catalog import report_table
+from lidarkit.datasets.catalog import report_table
 
 ROLLEI = {"height": 1209, "focal_length": 51.78, "matching_error": 0.009}
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from lidarkit.core.files import replacing
-from lidarkit.io.catalog import datasets
+from lidarkit.datasets.catalog import datasets
 from lidarkit.io.exports import write_csv
 from lidarkit.io.spectra import read_spectra
 

@@ -1,4 +1,5 @@
 import hashlib
+import inspect
 import socket
 import threading
 from functools import partial
@@ -9,7 +10,7 @@ import yaml
 from support import real
 
 import lidarkit as lk
-from lidarkit.io import catalog
+from lidarkit.datasets import catalog
 
 CONTENT = b"some points"
 
@@ -101,3 +102,26 @@ def test_a_whole_set_is_gathered_in_one_folder(entry, tmp_path, monkeypatch):
     monkeypatch.setenv("LIDARKIT_DATA", str(tmp_path))
     assert sorted(path.name for path in lk.fetch("demo", "*").iterdir()) == ["tile.hdr", "tile.laz"]
     assert not (tmp_path / "demo" / "tile.laz").exists()
+
+
+def test_every_set_has_a_stand_in_and_every_stand_in_has_a_file():
+    for name, dataset in catalog.datasets().items():
+        files = [file["path"].split("/", 1)[1] for file in dataset["files"]]
+        files += ["*", *dataset.get("converted", ())]
+        calls = [call for file in files if (call := catalog.stand_in_for(name, file))]
+        for call in calls:
+            inspect.signature(call.func).bind(*call.args)
+        named = {(f.rpartition(".")[2], *rest) for f, *rest in dataset["stand_ins"].values()}
+        assert {(call.func.__name__, *call.args) for call in calls} == named
+
+
+def test_the_catalogs_stand_in_is_given_only_when_asked_for(monkeypatch):
+    monkeypatch.delenv("LIDARKIT_DATA")
+    for stand_in in (None, False):
+        with pytest.raises(lk.LidarkitError, match="not on this computer"):
+            lk.fetch("big_tujunga_dem", stand_in=stand_in)
+    assert lk.read_raster(lk.io.fetch("big_tujunga_dem", stand_in=True)).attrs["simulated"]
+    with pytest.raises(lk.LidarkitError, match="no stand-in"):
+        lk.fetch("neon_sjer_plot", "SJER_052.xml", stand_in=True)
+    with pytest.raises(lk.LidarkitError, match="True or a function"):
+        lk.fetch("big_tujunga_dem", stand_in="other.tif")

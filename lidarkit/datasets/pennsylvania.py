@@ -10,7 +10,7 @@ import rdata
 from affine import Affine
 
 from lidarkit.core.raster import new_raster
-from lidarkit.io.pennsylvania_training import write_training
+from lidarkit.datasets.pennsylvania_training import write_training
 from lidarkit.io.rasters import write_raster
 
 # For each band of Landsat 7 ETM+: its edges in nm, and this scene's gain and offset to W/m²/sr/µm.
@@ -22,6 +22,8 @@ _BANDS = {
     5: (1550, 1750, 0.12573, -1.00),
     7: (2090, 2350, 0.04373, -0.35),
 }
+# Topographic correction takes these under names of their own, because it needs other stand-ins.
+_SAME_AS = {"low_sun": "nov", "low_sun_dem": "dem"}
 _PLACE = Affine(30, 0, 390_045, 0, -30, 4_491_105), pyproj.CRS(32618)
 
 
@@ -36,10 +38,11 @@ def convert(target: Path, source: Callable[[str], Path]) -> Path:
     if target.suffix == ".gpkg":
         source("dem.rda")  # Without the scene this fails too, so that a stand-in replaces both.
         return write_training(target, *_PLACE)
-    if target.stem == "dem":
+    stem = _SAME_AS.get(target.stem, target.stem)
+    if stem == "dem":
         return write_raster(new_raster(grid("dem"), *_PLACE).assign_attrs(units="m"), target)
     low, high, _, _ = np.array(list(_BANDS.values())).T
-    bands = [gain * grid(f"{target.stem}{n}") + offset for n, (*_, gain, offset) in _BANDS.items()]
+    bands = [gain * grid(f"{stem}{n}") + offset for n, (*_, gain, offset) in _BANDS.items()]
     image = new_raster(np.stack(bands), *_PLACE).assign_attrs(units="W/m²/sr/µm")
     return write_raster(
         image.assign_coords(wavelength=("band", (low + high) / 2), fwhm=("band", high - low)),
