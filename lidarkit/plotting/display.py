@@ -89,6 +89,21 @@ def figure_and_axes(
     return given[0].get_figure(root=True), given
 
 
+def in_rows(count: int, columns: int) -> list[list[str]]:
+    """The `panels` of so many Axes in reading order, whose last row may be short."""
+    columns = min(count, columns)
+    names = [f"{number:03}" for number in range(count)] + ["."] * (-count % columns)
+    return [names[start : start + columns] for start in range(0, len(names), columns)]
+
+
+def add_legend(ax: AxesLike, axes: Any, *entries: Any, **outside: Any) -> None:
+    """A legend beside the panels of our own figure, or inside `axes` if the figure is a user's."""
+    if ax is None:
+        axes.figure.legend(*entries, frameon=False, **outside)
+    else:
+        axes.legend(*entries, frameon=False, fontsize=8)
+
+
 def _checked_axes(ax: Any, count: int) -> list[Any]:
     given = list(np.ravel(np.array(list(ax.values()) if isinstance(ax, Mapping) else ax, object)))
     way = f"as from `figure, ax = matplotlib.pyplot.subplots({f'1, {count}' * (count > 1)})`"

@@ -1,9 +1,10 @@
 """Rasters as pictures, for the maps of the notebooks and of the reports."""
 
-from itertools import cycle
+from collections.abc import Sequence
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -11,8 +12,8 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from lidarkit.core.classes import PALETTE
-from lidarkit.core.crs import crs_of, crs_units, unit_name
+from lidarkit.core.classes import is_class_map, legend_of
+from lidarkit.core.crs import crs_of, crs_units, metres_in, unit_name
 from lidarkit.core.raster import box_of, gradient, single_band
 from lidarkit.errors import LidarkitError
 from lidarkit.geometry.slopes import shade
@@ -22,14 +23,24 @@ Limits = tuple[float, float]
 # What a picture's colours mean: a scale, or the colour of each class. A composite has no classes.
 Key = ScalarMappable | dict[str, str]
 
-_CLASS_COLOURS = (*PALETTE, "#332288", "#882255", "#6b4c1e", "#aadd88", "#222222", "#dddddd")
+# Whole numbers without a legend are counts or brightness if there are more than a key can list.
+_MOST_UNNAMED_CLASSES = 20
+_DIVERGING = (
+    *("PiYG", "PRGn", "BrBG", "PuOr", "RdGy", "RdBu", "RdYlBu", "RdYlGn", "coolwarm", "bwr"),
+    *("seismic", "berlin", "managua", "vanimo"),
+)
 
 # Lightness rises all the way, so that the order survives colour blindness and a grey printer.
 _RELIEF = LinearSegmentedColormap.from_list("relief", ["#2f6b66", "#7a9a65", "#d0b97a", "#fbf3e4"])
 
 
-def colour_scale(values: np.ndarray, cmap: str | None, limits: Limits | None) -> ScalarMappable:
-    """A scale over `limits`, or else over all but the outermost values."""
+def colour_scale(
+    values: np.ndarray, cmap: str | None, limits: Limits | None, *, signed: bool = False
+) -> ScalarMappable:
+    """A scale over `limits`, or else over all but the outermost values.
+
+    Diverging colours centre on zero, unless the values lie far from it and are not `signed`.
+    """
     if cmap is not None and cmap not in matplotlib.colormaps:
         raise LidarkitError(f"{cmap!r} is not a matplotlib colour map. Try 'viridis' or 'RdBu_r'.")
     if limits is not None and not (
@@ -43,8 +54,20 @@ def colour_scale(values: np.ndarray, cmap: str | None, limits: Limits | None) ->
         low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0, 1)
         if low == high:
             low, high = (finite.min(), finite.max()) if np.ptp(finite) else (low - 0.5, high + 0.5)
+        nearest, reach = sorted((abs(low), abs(high)))
+        if str(cmap).removesuffix("_r") in _DIVERGING and (signed or nearest <= high - low):
+            low, high = -reach, reach
         limits = low, high
     return ScalarMappable(Normalize(*limits), cmap or _RELIEF)
+
+
+def scale_of(
+    rasters: Sequence[xr.DataArray], cmap: str | None, limits: Limits | None
+) -> ScalarMappable:
+    """One scale for rasters of one quantity, in their own colours unless `cmap` names others."""
+    own = rasters[0].attrs.get("cmap")
+    values = [raster.values.ravel()[:: raster.size // 500_000 + 1] for raster in rasters]
+    return colour_scale(np.concatenate(values), cmap or own, limits, signed=cmap in (None, own))
 
 
 def drawable(raster: xr.DataArray, step: str) -> xr.DataArray:
@@ -62,23 +85,40 @@ def drawable(raster: xr.DataArray, step: str) -> xr.DataArray:
     return single_band(raster, step)
 
 
-def has_scale(raster: xr.DataArray) -> bool:
-    """Whether a raster holds amounts, and is neither a composite nor a map of classes."""
-    return raster.ndim == 2 and "classes" not in raster.attrs
+def has_scale(raster: xr.DataArray, cmap: str | None = None, limits: Limits | None = None) -> bool:
+    """Whether a raster shows as amounts, and neither as a composite nor by class.
+
+    Whole numbers without a legend are amounts too, if they come with colours or limits.
+    """
+    if raster.ndim != 2 or not is_class_map(raster):
+        return raster.ndim == 2
+    if "classes" in raster.attrs:
+        return False
+    if cmap or limits is not None or raster.attrs.get("cmap"):
+        return True
+    return len(pd.unique(raster.values.ravel())) > _MOST_UNNAMED_CLASSES
+
+
+def is_terrain(raster: xr.DataArray) -> bool:
+    """Whether a raster names no colours, and no unit but one of length."""
+    return not raster.attrs.get("cmap") and bool(metres_in(raster.attrs.get("units") or "m"))
 
 
 def paint(
     raster: xr.DataArray, cmap: str | None = None, limits: Limits | None = None
 ) -> tuple[np.ndarray, Key]:
-    """RGBA bytes of a raster, and their key. Without a `cmap`, amounts are shaded as terrain."""
+    """RGBA bytes of a raster, and their key.
+
+    Amounts take `cmap`, or else their own; with neither they are shaded as terrain.
+    """
     if raster.ndim == 3:
         return _composite(raster.values, limits), {}
-    if "classes" in raster.attrs:
+    if not has_scale(raster, cmap, limits):
         return _classes(raster)
-    scale = colour_scale(raster.values, cmap, limits)
+    scale = scale_of([raster], cmap, limits)
     colours = scale.to_rgba(raster.values.astype(float))
     crs = crs_of(raster)
-    if cmap is None and not (crs and crs.is_geographic):
+    if not (cmap or raster.attrs.get("cmap") or (crs and crs.is_geographic)):
         colours[..., :3] *= 0.3 + 0.85 * np.nan_to_num(shade(*gradient(raster, None)))[..., None]
     return (255 * colours.clip(0, 1)).astype(np.uint8), scale
 
@@ -97,8 +137,9 @@ def _composite(bands: np.ndarray, limits: Limits | None) -> np.ndarray:
 
 def _classes(raster: xr.DataArray) -> tuple[np.ndarray, Key]:
     colours, key = np.zeros((*raster.shape, 4), np.uint8), {}
-    for (code, name), spare in zip(raster.attrs["classes"].items(), cycle(_CLASS_COLOURS)):
-        key[str(name)] = colour = raster.attrs.get("colors", {}).get(code, spare)
+    legend = legend_of(raster)
+    for code, name in legend["classes"].items():
+        key[str(name)] = colour = legend["colors"][code]
         colours[raster.values == code] = np.round(255 * np.array(to_rgba(colour)))
     return colours, key
 
@@ -116,19 +157,28 @@ def thinned(raster: xr.DataArray, most: int) -> xr.DataArray:
     return raster.isel(x=slice(None, None, step), y=slice(None, None, step))
 
 
-def quantity(raster: xr.DataArray, name: str) -> str:
-    """A name with the raster's unit."""
+def quantity(raster: xr.DataArray, name: str | None = None) -> str:
+    """A name, by default the raster's own, with its unit."""
+    own = raster.attrs.get("long_name")
+    if not name and own and isinstance(own, str):
+        name = own
+    elif not name:
+        name = "Height" if is_terrain(raster) else str(raster.name or "value").replace("_", " ")
+        name = name[0].upper() + name[1:]
     return f"{name} ({raster.attrs['units']})" if raster.attrs.get("units") else name
 
 
 def draw_raster(
     axes: Axes,
     raster: xr.DataArray,
-    label: str | None,
+    label: str | None = "",
     cmap: str | None = None,
     limits: Limits | None = None,
 ) -> Key:
-    """Draw a raster in its own coordinates, with its key if there is a `label`."""
+    """Draw a raster in its own coordinates, with its key unless `label` is None.
+
+    An empty `label` stands for the raster's own.
+    """
     raster = thinned(raster, 1500)
     colours, scale = paint(raster, cmap, limits)
     west, south, east, north = box_of(raster if raster.ndim == 2 else raster[0])

@@ -1,4 +1,5 @@
 from .charts import redraw
 from .ledger import Ledger
+from .sheet import Sheet
 
-__all__ = ["Ledger", "redraw"]
+__all__ = ["Ledger", "Sheet", "redraw"]

@@ -10,13 +10,13 @@ from pandas.api.types import is_numeric_dtype
 
 from lidarkit.core.classes import BLUE, GREEN, GREY, ORANGE, PALETTE, PINK, RED, SKY, YELLOW
 from lidarkit.errors import LidarkitError
-from lidarkit.plotting.display import Figure, literal
+from lidarkit.plotting.display import AxesLike, Figure, figure_and_axes, literal
 
 _ERROR = "DEM minus survey (m)"
 _TEXTS = ("site", "strip", "cover", "scarp", "year", "typhoons", "map", "land_use")
 
 
-def redraw(name: str, table: pd.DataFrame) -> Figure:
+def redraw(name: str, table: pd.DataFrame, *, ax: AxesLike = None) -> Figure:
     """Draw one of the reports' figures again, under its number in the report.
 
     Parameters
@@ -26,6 +26,8 @@ def redraw(name: str, table: pd.DataFrame) -> Figure:
     table : pandas.DataFrame
         The numbers to draw. Levels of its index count as columns. If one that the figure needs
         is missing, the error names them all.
+    ax : matplotlib Axes, optional
+        One for each panel, to draw on in place of a new figure.
     """
     if name not in _FIGURES:
         raise LidarkitError(
@@ -42,15 +44,16 @@ def redraw(name: str, table: pd.DataFrame) -> Figure:
             is_numeric_dtype(table[column]) and np.isfinite(table[column]).all()
         ):
             raise LidarkitError(f"{column} must be numbers in every row. Drop the rows without.")
-    figure = draw(table)
-    figure.suptitle(title, weight="bold", size=11)
+    figure = draw(table, ax)
+    if ax is None:
+        figure.suptitle(title, weight="bold", size=11)
     return figure
 
 
-def _strips(table: pd.DataFrame) -> Figure:
+def _strips(table: pd.DataFrame, ax: AxesLike) -> Figure:
     sites = table.groupby("site", sort=False)
-    figure = Figure(10, 0.9 + 1.7 * len(sites))
-    panels = figure.subplots(len(sites), sharey=True, squeeze=False)[:, 0]
+    height = 0.9 + 1.7 * len(sites)
+    figure, panels = figure_and_axes(ax, 10, height, panels=(len(sites), 1), sharey=True)
     for axes, (site, rows) in zip(panels, sites, strict=True):
         places = np.arange(len(rows))
         before, after = rows["mean_abs_before"], rows["mean_abs_after"]
@@ -63,16 +66,24 @@ def _strips(table: pd.DataFrame) -> Figure:
             axes.axhline(values.mean(), color=colour, linestyle=":", label=f"{label}, mean")
         axes.set_xticks(places, map(literal, rows["strip"]), size=8)
         axes.set_title(_name(site), loc="left", size=10)
-    panels[-1].set(xlabel="Strip", ylim=(0, None))
-    figure.supylabel("Mean absolute difference (m)", size=10)
-    _legend(figure, panels[0])
+    for axes in panels:
+        axes.set_ylim(0)
+    panels[-1].set_xlabel("Strip")
+    _label(panels, ax, y="Mean absolute difference (m)")
+    _legend(panels[0], ax)
     return figure
 
 
-def _by_site_and_cover(figure: Figure, points: pd.DataFrame) -> Iterator[tuple[Axes, pd.DataFrame]]:
+def _grid(points: pd.DataFrame, ax: AxesLike, height: float) -> tuple[Figure, list[Axes]]:
+    shape = len(points["site"].unique()), len(points["cover"].unique())
+    return figure_and_axes(ax, 10.5, height, panels=shape, sharex=True, sharey=True)
+
+
+def _by_site_and_cover(
+    panels: list[Axes], points: pd.DataFrame
+) -> Iterator[tuple[Axes, pd.DataFrame]]:
     sites, covers = points["site"].unique(), points["cover"].unique()
-    panels = figure.subplots(len(sites), len(covers), sharex=True, sharey=True, squeeze=False)
-    for (i, j), axes in np.ndenumerate(panels):
+    for (i, j), axes in zip(np.ndindex(len(sites), len(covers)), panels, strict=True):
         rows = points[(points["site"] == sites[i]) & (points["cover"] == covers[j])]
         axes.set_title(f"{_name(sites[i])}\n{_name(covers[j]).lower()}", size=9)
         axes.tick_params(labelsize=8)
@@ -84,54 +95,54 @@ def _by_site_and_cover(figure: Figure, points: pd.DataFrame) -> Iterator[tuple[A
             )
 
 
-def _tolerances(points: pd.DataFrame) -> Figure:
-    figure = Figure(10.5, 5.4)
-    for axes, rows in _by_site_and_cover(figure, points):
+def _tolerances(points: pd.DataFrame, ax: AxesLike) -> Figure:
+    figure, panels = _grid(points, ax, 5.4)
+    ticks, reach = [-10, -2, -0.5, -0.25, 0, 0.25, 0.5, 2, 10], 1.3 * points["tolerance"].max()
+    for axes, rows in _by_site_and_cover(panels, points):
         edges, limit = np.arange(len(rows) + 1) + 0.5, rows["tolerance"].to_numpy()
         axes.stairs(
             limit, edges, baseline=-limit, fill=True, color=GREY, alpha=0.35, label="Tolerance"
         )
         axes.plot(edges[1:] - 0.5, rows["dz"], "o-", c=BLUE, ms=2.5, lw=0.7, label="Error")
         axes.axhline(0, color="black", linewidth=0.5)
-    # Tolerances under tall forest reach many metres, and would flatten the errors.
-    axes.set_yscale("symlog", linthresh=0.5, linscale=2)
-    ticks, reach = [-10, -2, -0.5, -0.25, 0, 0.25, 0.5, 2, 10], 1.3 * points["tolerance"].max()
-    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-    axes.set_ylim(-reach, reach)
-    figure.supxlabel("Checkpoint", size=10)
-    figure.supylabel(f"{_ERROR}, logarithmic beyond 0.5", size=10)
-    _legend(figure, axes)
+        # Tolerances under tall forest reach many metres, and would flatten the errors.
+        axes.set_yscale("symlog", linthresh=0.5, linscale=2)
+        axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.set_ylim(-reach, reach)
+    _label(panels, ax, x="Checkpoint", y=f"{_ERROR}, logarithmic beyond 0.5")
+    _legend(axes, ax)
     return figure
 
 
-def _histograms(points: pd.DataFrame) -> Figure:
-    figure, steps = Figure(10.5, 4), points["dz"].abs().max() // 0.05 + 1
+def _histograms(points: pd.DataFrame, ax: AxesLike) -> Figure:
+    figure, panels = _grid(points, ax, 4)
+    steps = points["dz"].abs().max() // 0.05 + 1
     edges = 0.05 * np.linspace(-steps, steps, 2 * int(min(steps, 50)) + 1)
-    for axes, rows in _by_site_and_cover(figure, points):
+    for axes, rows in _by_site_and_cover(panels, points):
         axes.hist(rows["dz"], edges.tolist(), color=BLUE)
         axes.axvline(0, color="black", linewidth=0.5)
-    axes.locator_params("y", integer=True)
-    axes.locator_params("x", nbins=3)
-    figure.supxlabel(_ERROR, size=10)
-    figure.supylabel("Checkpoints", size=10)
+        axes.locator_params("y", integer=True)
+        axes.locator_params("x", nbins=3)
+    _label(panels, ax, x=_ERROR, y="Checkpoints")
     return figure
 
 
-def _scarps(table: pd.DataFrame) -> Figure:
-    figure = Figure(9, 3.4)
-    axes = figure.add_subplot(xlabel="Scarp", ylabel="Slope (%)")
+def _scarps(table: pd.DataFrame, ax: AxesLike) -> Figure:
+    figure, (axes,) = figure_and_axes(ax, 9, 3.4)
+    axes.set(xlabel="Scarp", ylabel="Slope (%)")
     names, face = table["scarp"].map(literal), table["face_slope_pct"]
     axes.plot(names, table["profile_pct"], "o-", color=BLUE, label="Profile, toe to crest")
     axes.plot(names, face, "s-", color=ORANGE, label="Face, as printed")
     axes.plot(names, 100 * np.tan(np.radians(face)), "^--", c=RED, label="Face, read as degrees")
     axes.set_ylim(0)
-    _legend(figure, axes)
+    _legend(axes, ax)
     return figure
 
 
-def _landslides(table: pd.DataFrame) -> Figure:
-    figure, places = Figure(9, 3.6), np.arange(len(table))
-    axes = figure.add_subplot(xlabel="Year, and its typhoons", ylabel="Area of landslides (ha)")
+def _landslides(table: pd.DataFrame, ax: AxesLike) -> Figure:
+    places = np.arange(len(table))
+    figure, (axes,) = figure_and_axes(ax, 9, 3.6)
+    axes.set(xlabel="Year, and its typhoons", ylabel="Area of landslides (ha)")
     for shift, column, colour, label in (
         (-0.2, "mapped_ha", BLUE, "Mapped by the report"),
         (0.2, "reference_ha", ORANGE, "Earlier inventory"),
@@ -149,9 +160,9 @@ def _landslides(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _loads(table: pd.DataFrame) -> Figure:
-    figure = Figure(10.5, 3.8)
-    for axes, pollutant in zip(figure.subplots(1, 4), _POLLUTANTS, strict=True):
+def _loads(table: pd.DataFrame, ax: AxesLike) -> Figure:
+    figure, panels = figure_and_axes(ax, 10.5, 3.8, panels=4)
+    for axes, pollutant in zip(panels, _POLLUTANTS, strict=True):
         tonnes = table.pivot_table(pollutant, "map", "land_use", "sum", 0, sort=False) / 1000
         names = [_name(name).replace(" ", "\n") for name in tonnes.index]
         below = 0 * tonnes.sum(axis=1)
@@ -162,14 +173,14 @@ def _loads(table: pd.DataFrame) -> Figure:
         axes.set_title(_POLLUTANTS[pollutant], size=10)
         axes.set_ylim(0, 1.1 * below.max())
         axes.tick_params("x", labelsize=8, rotation=45)
-    figure.supylabel("Load (tonnes a year)", size=10)
-    _legend(figure, axes)
+    _label(panels, ax, y="Load (tonnes a year)")
+    _legend(axes, ax)
     return figure
 
 
-def _error_by_slope(table: pd.DataFrame) -> Figure:
-    figure = Figure(9, 3.4)
-    axes = figure.add_subplot(xlabel="Slope (°)", ylabel="Photogrammetry minus LiDAR (m)")
+def _error_by_slope(table: pd.DataFrame, ax: AxesLike) -> Figure:
+    figure, (axes,) = figure_and_axes(ax, 9, 3.4)
+    axes.set(xlabel="Slope (°)", ylabel="Photogrammetry minus LiDAR (m)")
     names = table["slope_from_deg"].astype(str) + "–" + table["slope_to_deg"].astype(str)
     lines = {
         "rmse": "RMSE",
@@ -180,7 +191,7 @@ def _error_by_slope(table: pd.DataFrame) -> Figure:
     for (column, label), marker, colour in zip(lines.items(), "os^v", PALETTE, strict=False):
         axes.plot(names, table[column], marker=marker, color=colour, label=label)
     axes.set_ylim(0)
-    _legend(figure, axes)
+    _legend(axes, ax)
     return figure
 
 
@@ -188,8 +199,23 @@ def _name(key: object) -> str:
     return literal(key).replace("_", " ").capitalize()
 
 
-def _legend(figure: Figure, axes: Axes) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
+def _label(panels: list[Axes], ax: AxesLike, *, y: str, x: str | None = None) -> None:
+    """Name the axes once on a figure of our own, and on each panel of the user's."""
+    if ax is None:
+        panels[0].figure.supylabel(y, size=10)
+        if x:
+            panels[0].figure.supxlabel(x, size=10)
+        return
+    for axes in panels:
+        axes.set(ylabel=y, xlabel=x or axes.get_xlabel())
+
+
+def _legend(axes: Axes, ax: AxesLike) -> None:
+    if ax is None:
+        entries = axes.get_legend_handles_labels()
+        axes.figure.legend(*entries, loc="outside right center", frameon=False)
+    else:
+        axes.legend(fontsize=8)
 
 
 # In the report's order: water, forest, tea, grass, bare, built and betel palm.
@@ -200,7 +226,7 @@ _POLLUTANTS = {
     "tn": "Total nitrogen",
     "tp": "Total phosphorus",
 }
-_FIGURES: dict[str, tuple[Callable[[pd.DataFrame], Figure], str, str]] = {
+_FIGURES: dict[str, tuple[Callable[[pd.DataFrame, AxesLike], Figure], str, str]] = {
     "strips": (
         _strips,
         "site strip mean_abs_before mean_abs_after",

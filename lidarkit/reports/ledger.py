@@ -13,7 +13,7 @@ import pandas as pd
 from lidarkit.core.files import PathLike, inputs_of, replacing
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.io.exports import write_csv
-from lidarkit.plotting.display import Figure
+from lidarkit.plotting.display import AxesLike, Figure, figure_and_axes
 from lidarkit.reports.comparison import DIFFERS, MARGIN, REPRODUCED, UNPUBLISHED, Comparison
 from lidarkit.reports.printed import Entry, entries
 from lidarkit.reports.sheet import COLOURS, Sheet, tally
@@ -96,14 +96,15 @@ class Ledger:
         columns = [*_ENTRY, "label", "printed", "recomputed", "gap", "verdict"]
         return pd.DataFrame(rows, columns=columns)
 
-    def plot(self, *, margin: float = MARGIN) -> Figure:
+    def plot(self, *, margin: float = MARGIN, ax: AxesLike = None) -> Figure:
         """How far all values lie from the printed ones, and the verdicts if the `margin` were so
         many units of the last printed digit."""
         require_positive("units of the last digit", margin=margin)
         values = self.values
         gaps = values["gap"][values["verdict"] != UNPUBLISHED].to_numpy(float)
-        figure, edges = Figure(9, 3.4), np.geomspace(0.01, 1000, 51)
-        axes = figure.add_subplot(xscale="log", yscale="symlog", xlim=edges[[0, -1]])
+        edges = np.geomspace(0.01, 1000, 51)
+        figure, (axes,) = figure_and_axes(ax, 9, 3.4)
+        axes.set(xscale="log", yscale="symlog", xlim=edges[[0, -1]])
         parts = {REPRODUCED: gaps[gaps < margin], DIFFERS: gaps[gaps >= margin]}
         axes.hist(
             [part.clip(*edges[[0, -1]]) for part in parts.values()],
@@ -120,8 +121,11 @@ class Ledger:
         axes.legend(frameon=False)
         return figure
 
-    def save(self, path: PathLike) -> Path:
-        """Write the ledger as an .html page, or all its single values as .csv."""
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the ledger as an .html page, or all its single values as .csv.
+
+        A file that was read as input is replaced only with `overwrite`.
+        """
         path = Path(path).expanduser()
         if path.suffix.lower() == ".csv":
             # A minus sign at the start of a text would be defused as a spreadsheet's formula.
@@ -130,9 +134,10 @@ class Ledger:
             write_csv(
                 table.assign(printed=table["printed"].astype(object).mask(numbers < 0, numbers)),
                 path,
+                overwrite=overwrite,
             )
         elif path.suffix.lower() in (".html", ".htm"):
-            with replacing(path, inputs_of(self.entries)) as temporary:
+            with replacing(path, inputs_of(self.entries, overwrite)) as temporary:
                 temporary.write_text(self._sheet().html(page=True), encoding="utf-8")
         else:
             raise LidarkitError(f"{path.name} cannot be written. End it in .html or .csv.")

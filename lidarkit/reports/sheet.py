@@ -27,6 +27,7 @@ class Sheet:
     waiting: Sequence[str] = ()
 
     def html(self, *, page: bool) -> str:
+        """The table as HTML: a whole `page`, or a part of one."""
         source = Path(__file__).with_name("sheet.html").read_text(encoding="utf-8")
         template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
         return template.render(sheet=self, colours=COLOURS, page=page)
