@@ -1,12 +1,12 @@
 """Open the notebooks in JupyterLab.
 
-Outside a checkout they are first copied to ./notebooks, and none is ever overwritten. Other
+Outside a checkout they are first copied to ./notebooks, and none is ever overwritten. Where
+your copy is older than the package's, the new one is put beside it under another name. Other
 options, such as --port or --no-browser, are passed on to JupyterLab.
 """
 
 import argparse
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -40,18 +40,14 @@ def run(options: argparse.Namespace) -> int:
 
 def copy_notebooks(here: Path) -> Path:
     """The folder of notebooks to work in, with a copy of each that it lacks."""
-    from lidarkit.core.files import replacing
-    from lidarkit.io.catalog import bundled
+    from lidarkit.cli import notebooks
 
     folder = here if (here / _FIRST).exists() else here / "notebooks"
-    missing = [
-        n
-        for n in sorted(bundled("notebooks").glob("[0-9][0-9]_*.ipynb"))
-        if not os.path.lexists(folder / n.name)
-    ]
+    missing = [n for n in notebooks.packaged() if not os.path.lexists(folder / n.name)]
     for notebook in missing:
-        with replacing(folder / notebook.name) as temporary:
-            shutil.copyfile(notebook, temporary)
+        notebooks.copy(notebook, folder / notebook.name)
     if missing:
         print(f"Copied {len(missing)} notebooks to {folder}.")
+    for line in notebooks.offer_newer(folder):
+        print(line)
     return folder

@@ -1,3 +1,5 @@
+import json
+import shutil
 import subprocess
 import sys
 
@@ -5,9 +7,9 @@ import pytest
 from support import ROOT, every_real
 
 import lidarkit as lk
-from lidarkit.cli import main
+from lidarkit.cli import info, main, notebooks
 from lidarkit.cli.lab import copy_notebooks
-from lidarkit.io.catalog import datasets
+from lidarkit.datasets.catalog import datasets
 
 
 def test_importing_loads_nothing_heavy():
@@ -52,3 +54,76 @@ def test_fetch_says_when_it_cannot(monkeypatch, capsys):
 def test_a_misspelt_option_is_refused():
     with pytest.raises(SystemExit, match="2"):
         main(["dem", "a.laz", "--out", "b", "--cel", "2"])
+
+
+@pytest.mark.parametrize(
+    ("error", "said"),
+    [(MemoryError(), "Out of memory"), (KeyError("x"), "KeyError"), (OSError("a\nb"), "a b")],
+)
+def test_a_crash_is_one_line_and_no_failed_specification(monkeypatch, capsys, error, said):
+    def crash(options):
+        raise error
+
+    monkeypatch.setattr(info, "run", crash)
+    assert main(["info", "a.laz"]) == 3
+    (line,) = capsys.readouterr().err.splitlines()
+    assert said in line
+    monkeypatch.setenv("LIDARKIT_TRACEBACK", "1")
+    assert main(["info", "a.laz"]) == 3
+    assert "in crash" in capsys.readouterr().err
+
+
+def write_notebook(path, *texts):
+    path.parent.mkdir(exist_ok=True)
+    cells = [{"cell_type": "markdown", "metadata": {}, "source": text} for text in texts]
+    path.write_text(json.dumps({"cells": cells, "metadata": {}, "nbformat": 4}))
+    return path
+
+
+def edit(path):
+    notebook = json.loads(path.read_text())
+    notebook["cells"][0]["source"] = "my notes"
+    path.write_text(json.dumps(notebook))
+    return path.read_bytes()
+
+
+@pytest.fixture
+def ours(tmp_path, monkeypatch):
+    path = write_notebook(tmp_path / "package" / "00_start_here.ipynb", "title", "step")
+    monkeypatch.setattr(notebooks, "packaged", lambda: [path])
+    return path
+
+
+@pytest.mark.parametrize("marked", [True, False])
+def test_lab_offers_a_newer_notebook_once(ours, tmp_path, capsys, monkeypatch, marked):
+    first = " ".join(notebooks._cells(json.loads(ours.read_text())))
+    monkeypatch.setattr(notebooks, "_first_release", lambda: {ours.name: first})
+    mine = copy_notebooks(tmp_path) / ours.name
+    if not marked:
+        shutil.copyfile(ours, mine)
+    edited = edit(mine)
+    copy_notebooks(tmp_path)
+    assert "older" not in capsys.readouterr().out
+
+    write_notebook(ours, "title", "a better step")
+    copy_notebooks(tmp_path)
+    (new,) = set(mine.parent.glob("*.ipynb")) - {mine}
+    assert f"older than the package's. The new one is {new.name}" in capsys.readouterr().out
+    assert "a better step" in new.read_text()
+    new_edited = edit(new)
+    copy_notebooks(tmp_path)
+    assert (mine.read_bytes(), new.read_bytes()) == (edited, new_edited)
+
+    new.rename(aside := tmp_path / "aside")
+    copy_notebooks(tmp_path)
+    assert list(mine.parent.glob("*.ipynb")) == [mine]
+    aside.replace(mine)
+    capsys.readouterr()
+    copy_notebooks(tmp_path)
+    assert not capsys.readouterr().out
+
+
+def test_lab_takes_an_edited_copy_by_hand_as_current(ours, tmp_path, capsys):
+    edit(write_notebook(tmp_path / "notebooks" / ours.name, "title", "step"))
+    copy_notebooks(tmp_path)
+    assert not capsys.readouterr().out
