@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RELEASED ?= ../shared/released
 
-.PHONY: lab test test-slow lint pins docs gallery fuzz
+.PHONY: lab test test-slow test-released lint pins docs gallery fuzz
 
 lab: .venv/.lab  ## Open the notebooks
 	$(BIN)/lidarkit lab
@@ -11,6 +12,12 @@ test: .venv/.dev  ## Unit tests and docstring examples
 
 test-slow: .venv/.dev  ## Notebooks, the browser and installation
 	$(BIN)/pytest -n auto --maxprocesses 2 -m slow tests
+
+test-released: .venv/.dev  ## The calls and stored files of every release
+	@set -e; for check in $(RELEASED)/*/check.py; do \
+		test -f "$$check" || { echo "No release checks in $(RELEASED): set RELEASED."; exit 1; }; \
+		echo "$$check"; $(BIN)/python "$$check"; \
+	done
 
 gallery: .venv/.dev  ## Every slider to both ends, and a picture of each notebook
 	LIDARKIT_GALLERY=docs/gallery $(BIN)/pytest -m slow tests/notebooks/test_every_notebook.py
@@ -38,9 +45,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 .venv/.lab: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install $(PIP_OPTIONS) -e .
+	$(BIN)/python -m pip install --prefer-binary $(PIP_OPTIONS) -e .
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install $(PIP_OPTIONS) -e '.[dev]'
+	$(BIN)/python -m pip install --prefer-binary $(PIP_OPTIONS) -e '.[dev]'
 	touch $@ .venv/.lab
