@@ -70,10 +70,15 @@ def parsers():
         "time,longitude,latitude,depth,magnitude", "2020-01-0{i}T04:00Z,121.{i},24.8,9,4.{i}"
     )
     water = table("station,date,BOD (mg/L),SS (mg/L)", "S{i},2020-0{i}-15,<0.5,{i}.2")
+    ply = "ply\nformat ascii 1.0\nelement vertex 5\n"
+    ply += "".join(f"property float {name}\n" for name in "yxz") + "end_header"
     cube = "aviris_ng_radiance_envi/ang20170323t202244_rdn_7000-7010"
     return {
         "checkpoints": ({"a.csv": checks}, lk.read_checkpoints),
         "text_points": ({"a.txt": table("x y z", "{i}.5 2{i}.25 1{i}")}, lk.read_points),
+        "pts": ({"a.pts": table("9", "{i}.5 2{i}.25 1{i} -9")}, lk.read_points),
+        "ply": ({"a.ply": table(ply, "{i}.5 2{i}.25 1{i}")}, lk.read_points),
+        "extra_bytes": (real("las_formats/extrabytes.las"), lk.read_points),
         "trajectory": ({"a.csv": poses}, lk.read_trajectory),
         "sbet": (
             real("trajectory_sierra_sbet/sbet.out"),

@@ -6,7 +6,7 @@ import lidarkit as lk
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a point cloud, raster or checkpoint table")
+    parser.add_argument("file", metavar="FILE", help="a cloud, raster, table, waveforms or vectors")
 
 
 def run(options: argparse.Namespace) -> int:

@@ -9,6 +9,7 @@ import rioxarray  # noqa: F401  (registers the `.rio` accessor)
 import xarray as xr
 
 from lidarkit.core.history import name_of
+from lidarkit.core.vertical import known_datum
 from lidarkit.errors import LidarkitError, warn
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -74,6 +75,8 @@ def crs_of(data: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
     """The CRS of a cloud or raster, if it has one."""
     if "spatial_ref" in data.coords and (wkt := data["spatial_ref"].attrs.get("crs_wkt")):
         return _from_wkt(wkt)
+    if isinstance(data, xr.Dataset):  # rioxarray fails on a variable that is called "name".
+        data = data.drop_vars("name", errors="ignore")
     return _from_wkt(data.rio.crs.to_wkt()) if data.rio.crs else None
 
 
@@ -177,14 +180,23 @@ def _from_wkt(wkt: str) -> pyproj.CRS:
 
 def vertical_datum(crs: pyproj.CRS | None) -> str | None:
     """The name of the surface that heights are stated to refer to, if they are."""
+    if crs is not None and crs.is_bound:
+        return vertical_datum(crs.source_crs)
     if crs is None or not crs.is_compound:
-        return ELLIPSOID if crs and len(crs.axis_info) == 3 else None
+        if crs is None or len(crs.axis_info) != 3:
+            return None
+        # Some scanners' software adds a third axis to any CRS, and names the geoid in its title.
+        return None if "geoid" in crs.name.lower() else ELLIPSOID
     vertical = crs.sub_crs_list[1]
+    vertical = vertical.source_crs if vertical.is_bound and vertical.source_crs else vertical
     # A GeoTIFF keeps the name of a user's vertical system, but not that of its datum.
-    for name in (vertical.datum.name if vertical.datum else "", vertical.name.split(" height")[0]):
-        if name and not name.lower().startswith(("unknown", "unnamed")):
-            return ELLIPSOID if ELLIPSOID in name.lower() else name
-    return None
+    names = [vertical.datum.name if vertical.datum else "", vertical.name.split(" height")[0]]
+    names = [n for n in names if n and not n.lower().startswith(("unknown", "unnamed"))]
+    if not names:
+        return None
+    if ELLIPSOID in names[0].lower():
+        return ELLIPSOID
+    return next(filter(None, map(known_datum, names)), names[0])
 
 
 def require_same_heights(*inputs: xr.Dataset | xr.DataArray | pyproj.CRS | None) -> None:

@@ -4,6 +4,7 @@ Readers call `sensible`, which speaks only of what is plainly impossible, since 
 coordinates are often given a CRS for its unit alone. `doubt` is stricter, for `lidarkit info`.
 """
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -37,6 +38,13 @@ def sensible(crs: pyproj.CRS | None, box: Sequence[float] | None, name: str) -> 
             f"which makes it {whole.name}. If that is wrong, name the system with crs=."
         )
         crs = whole
+    if _has_no_scale(crs):
+        named = _named_zone(crs)
+        warn(
+            f"The CRS of {name} ({crs.name}) has lost its numbers: its scale factor is 0. "
+            + (f"It was taken by its name as {named.name}." if named else _WAY_OUT)
+        )
+        crs = named or crs
     if fault := _fault(crs, box, name, _SWAPPED_KM, _IMPOSSIBLE_KM, _LOCAL_KM):
         warn(fault)
     return crs
@@ -161,16 +169,28 @@ def _mended(wkt: str) -> pyproj.CRS | None:
     crs = pyproj.CRS.from_json_dict(changed)
     flat = horizontal_part(crs).to_2d()
     # Such writers also make up names and codes, which other programs then cannot use.
-    for match in flat.list_authority("EPSG", min_confidence=25):
-        known = pyproj.CRS.from_epsg(match.code)
-        if known.is_projected and known.datum == flat.datum and _same_numbers(known, flat):
-            flat = known
-            break
+    if (code := flat.to_epsg()) and _same_numbers(known := pyproj.CRS.from_epsg(code), flat):
+        flat = known
     if crs.is_compound:
         flat = pyproj.crs.CompoundCRS(crs.name, [flat, crs.sub_crs_list[1]])
     elif crs.is_bound or crs_units(crs) != crs_units(flat):
         flat = crs
     return parse_crs(flat.to_wkt())
+
+
+def _has_no_scale(crs: pyproj.CRS) -> bool:
+    stated = getattr(horizontal_part(crs).coordinate_operation, "params", ())
+    return any(p.name.startswith("Scale factor") and p.value == 0 for p in stated)
+
+
+def _named_zone(crs: pyproj.CRS) -> pyproj.CRS | None:
+    """The UTM zone of WGS 84 that a CRS is named for, if its names leave no doubt."""
+    name = f"{crs.name} {getattr(crs.geodetic_crs, 'name', '')}".lower().replace("_", " ")
+    zone = re.search(r"utm\D*([1-5]\d|60|[1-9])(?!\d)", name)
+    sides = set(re.findall(r"(?:\b|(?<=\d))([ns])(?:orth|outh)?\b", name))
+    if not (zone and len(sides) == 1 and re.search(r"wgs ?(19)?84", name)):
+        return None
+    return parse_crs((32600 if sides == {"n"} else 32700) + int(zone[1]))
 
 
 def _same_numbers(first: pyproj.CRS, second: pyproj.CRS) -> bool:

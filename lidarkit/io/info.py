@@ -4,24 +4,30 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pyproj
 import xarray as xr
 
 from lidarkit.core import cloud as clouds
-from lidarkit.core.crs import crs_of, height_unit, horizontal_part, metric_units, unit_name
+from lidarkit.core.crs import (
+    crs_of,
+    height_unit,
+    horizontal_part,
+    metric_units,
+    parse_crs,
+    unit_name,
+)
+from lidarkit.core.crs_sense import bulk_box, doubt
 from lidarkit.core.files import PathLike, existing_file
-from lidarkit.core.history import is_simulated
+from lidarkit.core.history import is_simulated, name_of
 from lidarkit.core.raster import transform_of
 from lidarkit.errors import LidarkitError, LidarkitWarning
 from lidarkit.geometry.extent import covered_area, find_strays
-from lidarkit.io.checkpoints import read_checkpoints
-from lidarkit.io.points import is_las, read_points
-from lidarkit.io.rasters import read_raster
-
-_TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".xyz", ".pts", ".xlsx", ".xls")
-_CHECKPOINT_COLUMNS = {"cover", "terrain", "vegetation_height", "z_dem"}
+from lidarkit.io.any_file import read_any
+from lidarkit.io.las_header import source_of
+from lidarkit.io.las_reader import contradicts_week_time
 
 
 @dataclass(frozen=True)
@@ -40,30 +46,31 @@ class FileInfo:
 
 
 def describe(path: PathLike) -> FileInfo:
-    """Read a point cloud, raster or checkpoint table, and list its content and its faults."""
+    """Read any file that one of lidarkit's readers does, and list its content and its faults."""
     path = existing_file(path)
+    kind, data, remarks = read_any(path)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", LidarkitWarning)
-        data = _read_any(path)
-    faults = list(dict.fromkeys(str(w.message) for w in caught if w.category is LidarkitWarning))
-    if isinstance(data, xr.Dataset):
-        facts, faults = cloud_facts(data), faults + cloud_faults(data)
-    elif isinstance(data, xr.DataArray):
-        facts, faults = _raster_facts(data), faults + _crs_faults(data)
-    else:
-        facts = {"Checkpoints": f"{len(data):,}", "Columns": ", ".join(data.columns)}
-        facts |= {name: _span(data[name].to_numpy()) for name in "xyz" if name in data}
-        if repeated := data["id"].duplicated().sum():
-            faults.append(f"{repeated:,} ids repeat an earlier one.")
-    return FileInfo(path, facts, tuple(faults))
+        if kind == "Points":
+            facts, faults = cloud_facts(data), cloud_faults(data)
+        elif kind == "Waveforms":
+            facts, faults = _waveform_facts(data), _place_faults(data)
+        elif kind == "Raster":
+            facts, faults = _raster_facts(data), _crs_faults(data)
+        elif kind == "Spectra":
+            facts, faults = _spectra_facts(data), []
+        else:
+            facts, faults = _table_facts(kind, data), _table_faults(kind, data, path)
+    later = [str(w.message) for w in caught if w.category is LidarkitWarning]
+    return FileInfo(path, facts, tuple(dict.fromkeys([*remarks, *faults, *later])))
 
 
 def cloud_facts(cloud: xr.Dataset) -> dict[str, str]:
     """The content of a cloud in words."""
     x, y, z = clouds.coordinates(cloud, "describe")
     facts = {"Data": "SIMULATED, not a real survey"} if is_simulated(cloud) else {}
-    if "las_header" in cloud.attrs:
-        facts["Format"] = repr(cloud.attrs["las_header"])
+    if source := source_of(cloud):
+        facts["Format"] = repr(source)
     facts |= {"Points": f"{len(x):,}", "CRS": _crs_text(cloud)}
     if not len(x):
         return facts
@@ -77,6 +84,10 @@ def cloud_facts(cloud: xr.Dataset) -> dict[str, str]:
     facts["Classes"] = "; ".join(
         f"{clouds.class_name(c)}: {n:,}" for c, n in enumerate(counts) if n
     )
+    aside = clouds.set_aside(cloud)
+    facts["Set aside"] = "; ".join(f"{n:,} {reason}" for reason, n in aside.items()) or "none"
+    if "wavepacket_index" in cloud and (n := np.count_nonzero(cloud["wavepacket_index"].values)):
+        facts["Waveforms"] = f"for {n:,} points; lk.io.read_waveforms reads them"
     if "return_number" in cloud:
         facts["Returns"] = f"up to {int(cloud['return_number'].max())} a pulse"
     if "point_source_id" in cloud:
@@ -91,14 +102,16 @@ def cloud_faults(cloud: xr.Dataset) -> list[str]:
     faults = _crs_faults(cloud)
     if len(x) < 3:
         return [*faults, f"With {len(x)} points, no surface can be made."]
-    if "las_header" in cloud.attrs:
-        header = cloud.attrs["las_header"].header()
+    if source := source_of(cloud):
+        header = source.header()
         actual = np.array([[v.min() for v in (x, y, z)], [v.max() for v in (x, y, z)]])
         if not (np.abs(actual - [header.mins, header.maxs]) <= 2 * np.abs(header.scales)).all():
             faults.append("The header's bounds are not those of the points, and are ignored.")
+        if header.version.minor >= 2 and contradicts_week_time(cloud, header):
+            faults.append("The header says GPS week time, but the times lie outside a week.")
     if "return_number" in cloud:
         number = cloud["return_number"].values
-        if zeros := np.count_nonzero(number == 0):
+        if zeros := np.count_nonzero((number == 0) & ~clouds.virtual_points(cloud)):
             faults.append(f"{zeros:,} points have return number 0; they count as single returns.")
         if "number_of_returns" in cloud and (
             n := (number > cloud["number_of_returns"].values).sum()
@@ -116,21 +129,47 @@ def cloud_faults(cloud: xr.Dataset) -> list[str]:
     return faults
 
 
-def _read_any(path: Path) -> xr.Dataset | xr.DataArray | pd.DataFrame:
-    if is_las(path) or path.suffix.lower() in (".las", ".laz"):
-        return read_points(path)
-    if path.suffix.lower() not in _TABLE_SUFFIXES:
-        return read_raster(path)
-    if path.stat().st_size < 1_000_000:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                table = read_checkpoints(path)
-        except LidarkitError:
-            return read_points(path)
-        has_ids = list(table["id"]) != [str(row + 1) for row in range(len(table))]
-        if has_ids or _CHECKPOINT_COLUMNS & set(table.columns):
-            return read_checkpoints(path)
-    return read_points(path)
+def _waveform_facts(waves: xr.Dataset) -> dict[str, str]:
+    facts = {"Waveforms": f"{waves.sizes['waveform']:,}, of up to {waves.sizes['sample']} samples"}
+    facts |= {"CRS": _crs_text(waves)} | {name: _span(waves[name].values) for name in "xyz"}
+    return facts | {"Variables": ", ".join(map(str, waves.data_vars))}
+
+
+def _spectra_facts(spectra: xr.DataArray) -> dict[str, str]:
+    wavelengths = spectra["wavelength"].values
+    return {
+        "Spectra": f"{spectra.size // len(wavelengths):,}, of {len(wavelengths):,} bands",
+        "wavelength": f"{_span(wavelengths)} nm",
+        "Values": _span(spectra.values),
+    }
+
+
+def _table_facts(kind: str, table: pd.DataFrame) -> dict[str, str]:
+    facts = {kind: f"{len(table):,}", "Columns": ", ".join(map(str, table.columns))}
+    if crs := _table_crs(table):
+        facts["CRS"] = crs.name
+    if isinstance(table, geopandas.GeoDataFrame):
+        facts["Shapes"] = "; ".join(f"{n:,} {k}" for k, n in table.geom_type.value_counts().items())
+        return facts | {"x": _span(table.total_bounds[::2]), "y": _span(table.total_bounds[1::2])}
+    return facts | {name: _span(table[name].to_numpy()) for name in "xyz" if name in table}
+
+
+def _table_faults(kind: str, table: pd.DataFrame, path: Path) -> list[str]:
+    if kind == "Checkpoints" and (repeated := table["id"].duplicated().sum()):
+        return [f"{repeated:,} ids repeat an earlier one."]
+    if not isinstance(table, geopandas.GeoDataFrame):
+        return []
+    faults = [doubt(table.crs, table.total_bounds, path.name)]
+    if table.crs is None:
+        faults.append("There is no CRS, so the shapes are taken to be in that of the other data.")
+    if empty := int((table.geometry.isna() | table.is_empty).sum()):
+        faults.append(f"{empty:,} records have no shape.")
+    return list(filter(None, faults))
+
+
+def _table_crs(table: pd.DataFrame) -> pyproj.CRS | None:
+    stated = table.crs if isinstance(table, geopandas.GeoDataFrame) else table.attrs.get("crs")
+    return parse_crs(stated) if stated else None
 
 
 def _raster_facts(raster: xr.DataArray) -> dict[str, str]:
@@ -150,7 +189,9 @@ def _raster_facts(raster: xr.DataArray) -> dict[str, str]:
 
 
 def _span(values: np.ndarray) -> str:
-    return f"{float(values.min()):.10g} to {float(values.max()):.10g}"
+    if np.isnan(values).all():
+        return "none"
+    return f"{float(np.nanmin(values)):.10g} to {float(np.nanmax(values)):.10g}"
 
 
 def _crs_text(data: xr.Dataset | xr.DataArray) -> str:
@@ -170,15 +211,10 @@ def _crs_faults(data: xr.Dataset | xr.DataArray) -> list[str]:
         faults.append(str(error))
     if crs is None:
         return faults or ["There is no CRS, so lengths are taken as metres. Name it with crs=."]
-    flat = horizontal_part(crs)
-    code = flat.to_epsg()
-    area = pyproj.CRS.from_epsg(code).area_of_use if code else None
-    if area and area.west < area.east and data["x"].size and flat.geodetic_crs:
-        to_degrees = pyproj.Transformer.from_crs(flat, flat.geodetic_crs, always_xy=True)
-        lon, lat = to_degrees.transform(float(data["x"].median()), float(data["y"].median()))
-        if not (area.west - 1 < lon < area.east + 1 and area.south - 1 < lat < area.north + 1):
-            faults.append(
-                f"The coordinates fall outside the area of {flat.name}, so the CRS or its unit is "
-                "probably wrong. Name the right one with crs=."
-            )
-    return faults
+    return faults + _place_faults(data)
+
+
+def _place_faults(data: xr.Dataset | xr.DataArray) -> list[str]:
+    x, y = data["x"].values, data["y"].values
+    box = (x.min(), y.min(), x.max(), y.max()) if isinstance(data, xr.DataArray) else bulk_box(x, y)
+    return [fault] if (fault := doubt(crs_of(data), box, name_of(data, "the data"))) else []

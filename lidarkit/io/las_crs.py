@@ -1,5 +1,6 @@
 """The CRS records of a LAS file: WKT, or GeoTIFF keys."""
 
+import re
 import struct
 import warnings
 from contextlib import suppress
@@ -10,13 +11,16 @@ import pyproj
 import rasterio
 from pyproj.crs import CompoundCRS
 
-from lidarkit.core.crs import crs_units, horizontal_part
+from lidarkit.core.crs import ELLIPSOID, crs_units, horizontal_part, vertical_datum
+from lidarkit.core.vertical import datum_by_code, datum_code, known_datum, vertical_crs
 from lidarkit.io.las_layout import LasSource, Record
 
 _PROJECTION = "LASF_Projection"
 _WKT, _KEYS, _DOUBLES, _TEXT = 2112, 34735, 34736, 34737
 _MODEL, _GEOGRAPHIC, _PROJECTED, _LINEAR_UNIT = 1024, 2048, 3072, 3076
 _PROJECTION_CODE, _METHOD, _VERTICAL, _VERTICAL_UNIT = 3074, 3075, 4096, 4099
+_VERTICAL_CITATION, _VERTICAL_DATUM, _USER_DEFINED = 4097, 4098, 32767
+_ELLIPSOIDS = range(5001, 5034)  # GeoTIFF 1.0's codes for heights above an ellipsoid.
 _UNITS = {9001: ("metre", 1.0), 9002: ("foot", 0.3048), 9003: ("US survey foot", 1200 / 3937)}
 
 
@@ -44,11 +48,24 @@ def crs_records(crs: pyproj.CRS, *, keys: bool) -> list[Record]:
         entries = {_MODEL: 2, _GEOGRAPHIC: code} if crs.is_geographic else {_MODEL: 1}
         if crs.is_projected:
             entries[_PROJECTED] = code
-        if crs.is_compound and (vertical := crs.sub_crs_list[1].to_epsg()):
-            entries[_VERTICAL] = vertical
+        entries |= _vertical_keys(crs)
         table = [(1, 1, 0, len(entries)), *((key, 0, 1, value) for key, value in entries.items())]
         records.append(Record(_PROJECTION, _KEYS, b"GeoTIFF", np.array(table, "<u2").tobytes()))
     return records
+
+
+def _vertical_keys(crs: pyproj.CRS) -> dict[int, int]:
+    keys, datum = {}, vertical_datum(crs)
+    if crs.is_compound and (code := crs.sub_crs_list[1].to_epsg()):
+        keys[_VERTICAL] = code
+    elif datum and (code := datum_code(datum)):
+        keys |= {_VERTICAL: _USER_DEFINED, _VERTICAL_DATUM: code}
+    if len(crs.axis_info) > 2:
+        metres = crs_units(crs).vertical
+        for code, (_, size) in _UNITS.items():
+            if abs(size / metres - 1) < 1e-9:
+                keys[_VERTICAL_UNIT] = code
+    return keys
 
 
 def with_height_unit(crs: pyproj.CRS, name: str, metres: float) -> pyproj.CRS:
@@ -77,13 +94,38 @@ def _parse(wkt: bytes, keys: bytes, doubles: bytes, text: bytes) -> pyproj.CRS |
         return crs
     if crs is None or not (crs.is_projected or crs.is_geographic):
         return crs
-    with suppress(pyproj.exceptions.CRSError, KeyError):
-        vertical = pyproj.CRS.from_epsg(codes[_VERTICAL])
-        if vertical.is_vertical:
-            crs = pyproj.CRS(CompoundCRS(f"{crs.name} + {vertical.name}", [crs, vertical]).to_wkt())
+    cited = (text[at : at + n] for key, _, n, at in table.tolist() if key == _VERTICAL_CITATION)
+    return _with_heights(crs, codes, next(cited, b"").decode("latin-1"))
+
+
+def _with_heights(crs: pyproj.CRS, codes: dict[int, int], citation: str) -> pyproj.CRS:
+    """A horizontal CRS with what the vertical keys say of the heights."""
+    code, vertical = codes.get(_VERTICAL, 0), None
     # Producers often pair a vertical code in metres with this key, and the key is the truth.
     unit = _UNITS.get(codes.get(_VERTICAL_UNIT, 0))
+    with suppress(pyproj.exceptions.CRSError):
+        vertical = pyproj.CRS.from_epsg(code) if code else None
+    if vertical is None or not vertical.is_vertical or vertical.is_compound:
+        # GeoTIFF 1.0 put the code of a datum, such as 5103 for NAVD88, where that of a CRS belongs.
+        datum = datum_by_code(code) or datum_by_code(codes.get(_VERTICAL_DATUM, 0))
+        datum = datum or (ELLIPSOID if code in (*_ELLIPSOIDS, 4979) else known_datum(citation))
+        if not datum and ELLIPSOID in citation.lower() and "=" not in citation:
+            datum = ELLIPSOID
+        unit = unit or (_cited_unit(crs, citation) if datum else None)
+        vertical = vertical_crs(datum, *unit) if datum and unit else None
+    if vertical is not None:
+        crs = pyproj.CRS(CompoundCRS(f"{crs.name} + {vertical.name}", [crs, vertical]).to_wkt())
     return with_height_unit(crs, *unit) if unit else crs
+
+
+def _cited_unit(crs: pyproj.CRS, citation: str) -> tuple[str, float]:
+    """The unit of heights that have no key for it: the one cited, or else that of x and y."""
+    across = crs_units(crs).horizontal
+    if across == 1 and re.search(r"(?i)feet|foot|\bft", citation):
+        return _UNITS[9003 if re.search(r"(?i)\bus|us\b|survey", citation) else 9002]
+    if across == 1 or re.search(r"(?i)\bmet(er|re)|\(m\)", citation):
+        return _UNITS[9001]
+    return crs.axis_info[0].unit_name, across
 
 
 def _from_keys(

@@ -2,7 +2,8 @@
 
 laspy rewrites the records that it understands and trusts the header's counts. Reading the
 layout here keeps each record byte for byte, and lets a damaged file be refused before any
-memory is set aside for it. Offsets are those of the ASPRS LAS 1.4 specification (R15).
+memory is set aside for it. Offsets are those of the ASPRS LAS 1.4 specification (R15),
+which 1.5 only adds to.
 """
 
 import io
@@ -16,6 +17,7 @@ import lazrs
 import numpy as np
 
 from lidarkit.errors import LidarkitError
+from lidarkit.io.las_extra_bytes import descriptors_in, dimension_of
 
 WAVEFORM_DATA = ("LASF_Spec", 65535)
 EXTRA_BYTES = ("LASF_Spec", 4)
@@ -47,7 +49,7 @@ class Record:
 
 @dataclass(frozen=True, repr=False)
 class LasSource:
-    """All that a LAS file holds besides its points. A cloud keeps it in `attrs["las_header"]`."""
+    """All that a LAS file holds besides its points. `las_header.source_of` gives a cloud's."""
 
     block: bytes
     records: tuple[Record, ...]
@@ -56,11 +58,24 @@ class LasSource:
 
     def header(self) -> laspy.LasHeader:
         """A new laspy header for the point format, scales and identifiers, without the CRS."""
-        records = [record for record in self.records if record.key == EXTRA_BYTES]
-        packed = b"".join(record.packed(extended=False) for record in records)
         block = bytearray(self.block)
-        struct.pack_into("<II", block, 96, len(block) + len(packed), len(records))
-        return laspy.LasHeader.read_from(io.BytesIO(block + packed))
+        struct.pack_into("<II", block, 96, len(block), 0)
+        header = laspy.LasHeader.read_from(io.BytesIO(block))
+        if described := [dimension_of(descriptor) for descriptor in self.extra_bytes()[0]]:
+            size, point_format = header.point_format.size, header.point_format
+            point_format.dimensions = [*point_format.standard_dimensions, *described]
+            if rest := size - point_format.size:
+                dtype = np.dtype(("u1", (rest,)))
+                point_format.dimensions += [
+                    laspy.DimensionInfo.from_dtype("ExtraBytes", dtype, False)
+                ]
+        return header
+
+    def extra_bytes(self) -> tuple[list[bytes], list[str]]:
+        """The descriptors of the extra dimensions, from every record, and what was odd in them."""
+        records = [r.data for r in self.records + self.extended_records if r.key == EXTRA_BYTES]
+        (size,) = struct.unpack_from("<H", self.block, 105)
+        return descriptors_in(records, self.block[104] & 63, size)
 
     def __repr__(self) -> str:
         count = len(self.records) + len(self.extended_records)
@@ -91,12 +106,12 @@ def read_layout(path: Path) -> Layout:
             raise LidarkitError(f"{path} is truncated inside its header. {_AGAIN}")
         major, minor = block[24:26]
         length, start, record_count = struct.unpack_from("<HII", block, 94)
-        if major != 1 or minor > 4:
+        if major != 1 or minor > 5:
             raise LidarkitError(
-                f"{path} says that it is LAS {major}.{minor}; versions 1.0 to 1.4 can be read. "
+                f"{path} says that it is LAS {major}.{minor}; versions 1.0 to 1.5 can be read. "
                 "Export it as LAS 1.4."
             )
-        if not (227, 227, 227, 235, 375)[minor] <= length <= start <= size:
+        if not (227, 227, 227, 235, 375, 393)[minor] <= length <= start <= size:
             raise LidarkitError(f"{path} is truncated, or its header is damaged. {_AGAIN}")
         block += file.read(length - 227)
         records = _read_records(path, file, record_count, _SHORT, start)
@@ -126,7 +141,7 @@ def read_layout(path: Path) -> Layout:
 
 def _tail(block: bytes, size: int) -> tuple[int, int]:
     """Where the points end, and how many extended records follow them."""
-    if block[25] == 4:
+    if block[25] >= 4:
         start, count = struct.unpack_from("<QI", block, 235)
         if count:
             return start, count

@@ -13,6 +13,8 @@ import xarray as xr
 from lidarkit.core.crs import with_crs
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.io.las_crs import read_crs
+from lidarkit.io.las_extra_bytes import with_gaps
+from lidarkit.io.las_header import StoredHeader
 from lidarkit.io.las_layout import Layout, read_layout
 
 Bounds = tuple[float, float, float, float]
@@ -23,7 +25,10 @@ SIMULATED = "SIMULATED by lidarkit"
 SCAN_ANGLE_STEP = 0.006
 MAX_POINTS = 200_000_000
 FLAGS = ("synthetic", "key_point", "withheld", "overlap")
+#: An attribute of `gps_time` whose file flags it as week time, which it cannot be.
+FLAGGED_AS_WEEK = "flagged_as_week_time"
 _CHUNK = 500_000
+_WEEK_S = 604_800
 
 
 def variable_name(dimension: str) -> str:
@@ -59,13 +64,31 @@ def read_las(path: Path, bounds: Bounds | None = None) -> xr.Dataset:
                 "Read a part with bounds=(west, south, east, north)."
             )
         variables = _gather(header, count, chunks)
+        for dimension in header.point_format.extra_dimensions:
+            variables[dimension.name] = with_gaps(dimension, variables[dimension.name])
+        for remark in layout.source.extra_bytes()[1]:
+            warn(f"In {path.name}, {remark}.")
 
-    attrs = {"las_header": layout.source}
+    attrs = {"las_header": StoredHeader(layout.source)}
     cloud = xr.Dataset(
         {name: (("point", f"{name}_element")[: v.ndim], v) for name, v in variables.items()},
         attrs=attrs | ({"simulated": 1} if header.system_identifier == SIMULATED else {}),
     )
+    if contradicts_week_time(cloud, header):
+        cloud["gps_time"].attrs[FLAGGED_AS_WEEK] = 1
     return with_crs(cloud, read_crs(layout.source))
+
+
+def contradicts_week_time(cloud: xr.Dataset, header: laspy.LasHeader) -> bool:
+    """Whether a header says GPS week time, of times that cannot be seconds of a week."""
+    if header.global_encoding.gps_time_type or "gps_time" not in cloud:
+        return False
+    times = cloud["gps_time"].values[:: cloud.sizes["point"] // 10_000 + 1]
+    if times.dtype.kind not in "iuf":
+        return False
+    times = times[np.isfinite(times) & (times != 0)]  # Virtual points have the time 0.
+    # A flight over Saturday midnight may count on into the next week, or back into the last.
+    return bool(len(times) and not -_WEEK_S < np.median(times) < 2 * _WEEK_S)
 
 
 @contextmanager
@@ -115,7 +138,8 @@ def _chunks_within(
                 np.minimum(bounds[2:], header.maxs[:2]),
             )
             box = laspy.copc.Bounds(low - margin, high + margin)
-            chunks = iter([reader.query(box).array] if (low <= high).all() else [])
+            found = [reader.query(box).array] if (low <= high).all() else []
+            chunks = (array.view(header.point_format.dtype()) for array in found)
     else:
         chunks = _chunks(path, layout, header)
     for chunk in chunks:

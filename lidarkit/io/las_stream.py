@@ -10,6 +10,7 @@ import lazrs
 import numpy as np
 
 from lidarkit.errors import LidarkitError
+from lidarkit.io.las_extra_bytes import with_gaps
 from lidarkit.io.las_layout import Layout, read_layout
 from lidarkit.io.las_reader import FLAGS, SCAN_ANGLE_STEP, explained, variable_name
 
@@ -111,7 +112,7 @@ def unpack(
             values = values * dimension.scales + dimension.offsets
         elif dimension.is_standard and name.startswith("scan_angle"):
             values = (values * (SCAN_ANGLE_STEP if name == "scan_angle" else 1)).astype(np.float32)
-        elif name in FLAGS:
+        elif dimension.is_standard and name in FLAGS:
             values = values.astype(bool)
-        arrays[variable_name(name)] = np.ascontiguousarray(values)
+        arrays[variable_name(name)] = np.ascontiguousarray(with_gaps(dimension, values))
     return arrays

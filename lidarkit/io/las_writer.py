@@ -15,26 +15,37 @@ from lidarkit.core.crs import crs_of
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
 from lidarkit.io.las_crs import crs_records, is_crs_record, read_crs
+from lidarkit.io.las_format import (
+    match_extra_dimensions,
+    new_header,
+    state_time_type,
+    widen_point_format,
+    with_named_colours,
+)
+from lidarkit.io.las_header import source_of
 from lidarkit.io.las_layout import EXTRA_BYTES, WAVEFORM_DATA, LasSource, Record
 from lidarkit.io.las_reader import SCAN_ANGLE_STEP, SIMULATED, variable_name
 
 _CHUNK = 500_000
 _INT32 = 2**31 - 2
+_MAX_RECORD_BYTES = 65535
 
 
 def write_las(cloud: xr.Dataset, path: Path, *, compress: bool) -> None:
     """Write the cloud in its source's version and point format, or else as LAS 1.4."""
     xyz = coordinates(cloud, "write_points")
-    source: LasSource | None = cloud.attrs.get("las_header")
-    header = source.header() if source else _new_header(cloud)
+    if source := source_of(cloud):
+        header, described = source.header(), source.extra_bytes()[0]
+        widen_point_format(cloud, header)
+    else:
+        cloud = with_named_colours(cloud)
+        header, described = new_header(cloud), []
+    state_time_type(cloud, header)
     crs, source_crs = crs_of(cloud), read_crs(source) if source else None
     if source is None or (crs and source_crs and crs.is_geographic != source_crs.is_geographic):
         header.scales = _fitting_scales(xyz, crs)
     header.offsets = fitting_offsets(xyz, header)
-    described = None
-    if _match_extra_dimensions(cloud, header):
-        vlrs = header.vlrs.get("ExtraBytesVlr")
-        described = [Record(*EXTRA_BYTES, b"Extra bytes", v.record_data_bytes()) for v in vlrs]
+    described = match_extra_dimensions(cloud, header, described)
     if is_simulated(cloud):
         header.system_identifier = SIMULATED
     chunks = (
@@ -52,24 +63,16 @@ def write_packed(
     crs: pyproj.CRS | None,
     *,
     compress: bool,
-    extra_bytes: list[Record] | None = None,
+    extra_bytes: list[bytes] | None = None,
 ) -> None:
     """Write points that are packed as `header` says, one chunk in memory at a time.
 
     The records of `source` are kept, but for a changed `crs` or description of the `extra_bytes`.
     """
-    records = list(source.records) if source else []
-    extended = list(source.extended_records) if source else []
+    records, extended = _records(header, source, crs, extra_bytes)
     minor = header.version.minor
     if minor == 0:  # laspy cannot write 1.0, whose layout is that of 1.1.
         header.version = laspy.header.Version(1, 1)
-    if crs != (read_crs(source) if source else None):
-        records, extended = ([r for r in rs if not is_crs_record(r)] for rs in (records, extended))
-        records += crs_records(crs, keys=minor < 4) if crs else []
-        header.global_encoding.wkt = minor == 4
-    if extra_bytes is not None:
-        records = [record for record in records if record.key != EXTRA_BYTES] + extra_bytes
-
     header.vlrs.clear()
     for record in records:
         description = record.description.split(b"\0")[0]
@@ -83,7 +86,7 @@ def write_packed(
                 writer.write_points(laspy.PackedPointRecord(chunk, header.point_format))
         end = file.seek(0, 2)
         patches = {25: bytes([minor])}
-        if minor == 4:
+        if minor >= 4:
             patches[235] = struct.pack("<QI", end if extended else 0, len(extended))
         for record in extended:
             if record.key == WAVEFORM_DATA or minor == 3:
@@ -94,11 +97,30 @@ def write_packed(
             file.write(value)
 
 
-def _new_header(cloud: xr.Dataset) -> laspy.LasHeader:
-    point_format = 8 if "nir" in cloud else 7 if "red" in cloud else 6
-    header = laspy.LasHeader(version="1.4", point_format=point_format)
-    header.global_encoding.wkt = True
-    return header
+def _records(
+    header: laspy.LasHeader,
+    source: LasSource | None,
+    crs: pyproj.CRS | None,
+    extra_bytes: list[bytes] | None,
+) -> tuple[list[Record], list[Record]]:
+    """Every ordinary and extended record of a new file. Sets the header's flag for WKT."""
+    records = list(source.records) if source else []
+    extended = list(source.extended_records) if source else []
+    has_wkt = header.version.minor >= 4
+    # Point formats from 6 on do not allow the GeoTIFF keys of a source that had an earlier one.
+    needs_wkt = source and crs and header.point_format.id >= 6 > source.block[104] & 63
+    if source is None or needs_wkt or crs != read_crs(source):
+        records, extended = ([r for r in rs if not is_crs_record(r)] for rs in (records, extended))
+        records += crs_records(crs, keys=not has_wkt) if crs else []
+        header.global_encoding.wkt = has_wkt
+    data = b"".join(extra_bytes or ())
+    if extra_bytes is not None and [data] != [r.data for r in records if r.key == EXTRA_BYTES]:
+        # Most programs read only one such record, and only an ordinary one.
+        records, extended = ([r for r in rs if r.key != EXTRA_BYTES] for rs in (records, extended))
+        if data:
+            place = extended if len(data) > _MAX_RECORD_BYTES and has_wkt else records
+            place.append(Record(*EXTRA_BYTES, b"Extra bytes", data))
+    return records, extended
 
 
 def _fitting_scales(xyz: tuple[np.ndarray, ...], crs: pyproj.CRS | None) -> np.ndarray:
@@ -137,43 +159,6 @@ def fitting_offsets(xyz: tuple[np.ndarray, ...], header: laspy.LasHeader) -> np.
     return offsets
 
 
-def _match_extra_dimensions(cloud: xr.Dataset, header: laspy.LasHeader) -> bool:
-    """Give the header one dimension for each variable. Returns whether that changed it."""
-    known = {variable_name(name) for name in header.point_format.dimension_names}
-    dropped = [
-        d.name
-        for d in header.point_format.extra_dimensions
-        # A variable that has become fractional no longer fits its dimension of whole numbers.
-        if d.name not in cloud
-        or (
-            cloud[d.name].dtype.kind == "f"
-            and d.scales is None
-            and d.kind != laspy.DimensionKind.FloatingPoint
-        )
-    ]
-    known -= set(dropped)
-    added = []
-    for name, variable in cloud.data_vars.items():
-        if name in known or "point" not in variable.dims:
-            continue
-        dtype = np.dtype(np.uint8) if variable.dtype == bool else variable.dtype
-        if dtype.kind not in "iuf" or variable.shape[1:] not in ((), (2,), (3,)):
-            raise LidarkitError(
-                f"LAS holds up to three numbers a point in a variable, which {name!r} is not. "
-                f"Leave it out: cloud.drop_vars({name!r})."
-            )
-        if len(str(name).encode()) > 32 or name in header.point_format.standard_dimension_names:
-            raise LidarkitError(
-                f"The name {name!r} is reserved in LAS, or over 32 bytes. Rename that variable."
-            )
-        added.append(laspy.ExtraBytesParams(str(name), np.dtype((dtype, variable.shape[1:]))))
-    if dropped:
-        header.remove_extra_dims(dropped)
-    if added:
-        header.add_extra_dims(added)
-    return bool(dropped or added)
-
-
 def _pack(cloud: xr.Dataset, header: laspy.LasHeader) -> laspy.PackedPointRecord:
     record = laspy.PackedPointRecord.zeros(cloud.sizes["point"], header.point_format)
     for dimension in header.point_format.dimensions:
@@ -183,6 +168,10 @@ def _pack(cloud: xr.Dataset, header: laspy.LasHeader) -> laspy.PackedPointRecord
                 record[name] = np.ones(len(record), np.uint8)
             continue
         values = cloud[variable].values
+        gaps = None
+        if dimension.no_data is not None and values.dtype.kind == "f":
+            gaps = np.isnan(values)
+            values = np.where(gaps, 0 if dimension.scales is None else dimension.offsets, values)
         if name in ("X", "Y", "Z"):
             axis = "XYZ".index(name)
             values = (values - header.offsets[axis]) / header.scales[axis]
@@ -192,6 +181,7 @@ def _pack(cloud: xr.Dataset, header: laspy.LasHeader) -> laspy.PackedPointRecord
             values = values.astype(float) / SCAN_ANGLE_STEP
         elif (
             name in ("intensity", "red", "green", "blue", "nir")
+            and dimension.is_standard
             and 0 < values.max() <= 1
             and (values % 1).any()
         ):
@@ -215,7 +205,9 @@ def _pack(cloud: xr.Dataset, header: laspy.LasHeader) -> laspy.PackedPointRecord
                     f"{header.point_format.id} holds {least} to {most}. {way_out}."
                 )
         if name in record.array.dtype.names:
-            record.array[name] = values
+            record.array[name] = values.reshape(record.array[name].shape)
+            if gaps is not None:
+                np.copyto(record.array[name], dimension.no_data, where=gaps)
         else:
             record[name] = values.astype(np.uint8)
     return record

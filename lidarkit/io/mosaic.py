@@ -14,7 +14,14 @@ from rasterio._err import CPLE_BaseError
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from lidarkit.core.crs import metres_in, parse_crs, same_crs, unit_name
+from lidarkit.core.crs import (
+    metres_in,
+    parse_crs,
+    require_same_heights,
+    same_crs,
+    unit_name,
+    with_crs,
+)
 from lidarkit.core.files import existing_file
 from lidarkit.core.raster import new_raster
 from lidarkit.errors import LidarkitError
@@ -30,6 +37,7 @@ class Mosaic:
     def __init__(self, paths: Sequence[Path], box: Box | None = None) -> None:
         self.paths = [existing_file(path) for path in paths]
         boxes: list[Box] = []
+        heights = []
         for path in self.paths:
             with _opened(path) as file:
                 t, crs = file.transform, parse_crs(file.crs.to_wkt()) if file.crs else None
@@ -54,6 +62,8 @@ class Mosaic:
                         "first with lk.surface.merge_rasters."
                     )
                 boxes.append(tuple(file.bounds))
+                heights.append(with_crs(xr.Dataset(attrs={"sources": (str(path),)}), crs))
+        require_same_heights(*heights)
         self.boxes = np.array(boxes)
         self.box: Box = box or (*self.boxes[:, :2].min(0), *self.boxes[:, 2:].max(0))
         west, south, east, north = self.box
@@ -161,7 +171,8 @@ class Mosaic:
 @contextmanager
 def _opened(path: Path) -> Iterator[rasterio.DatasetReader]:
     try:
-        with rasterio.open(path) as file:
+        # Unless asked, GDAL leaves out a vertical datum that is in GeoTIFF 1.0's keys.
+        with rasterio.Env(GTIFF_REPORT_COMPD_CS=True), rasterio.open(path) as file:
             yield file
     except rasterio.errors.RasterioError as error:
         raise LidarkitError(

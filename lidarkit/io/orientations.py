@@ -11,7 +11,9 @@ import pandas as pd
 import pyproj
 from scipy.spatial.transform import Rotation
 
-from lidarkit.core.crs import crs_units, horizontal_part, parse_crs
+from lidarkit.core.crs import crs_units, parse_crs
+from lidarkit.core.crs_sense import bulk_box, sensible
+from lidarkit.core.datums import move
 from lidarkit.core.files import PathLike, existing_file, note_input
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.rotations import Attitude, swap_axes
@@ -101,6 +103,7 @@ def read_orientations(
         odd = found["name"][found["name"].duplicated() | (found["name"] == "")].iloc[0]
         problem = f"lists {odd} more than once" if odd else "has a row without a name"
         raise LidarkitError(f"{path} {problem}. Give each image one row, with its name.")
+    system = sensible(system, bulk_box(found["x"].to_numpy(), found["y"].to_numpy()), path.name)
     found.attrs = {"sources": note_input(path), "crs": system and system.to_wkt()}
     return found
 
@@ -175,8 +178,7 @@ def _projected(
             f"{path} is in longitude and latitude. Name the projected system to work in, as in "
             "crs='EPSG:3826'."
         )
-    forward = pyproj.Transformer.from_crs(4326, horizontal_part(crs), always_xy=True).transform
-    (x, y), (x1, y1) = forward(longitude, latitude), forward(longitude, latitude + 1e-5)
+    (x, y), (x1, y1) = (move(longitude, latitude + step, 4326, crs) for step in (0, 1e-5))
     if not np.isfinite([x, y, x1, y1]).all():
         raise LidarkitError(f"{path} has places outside {crs.name}. Are the two columns swapped?")
     return x, y, np.degrees(np.arctan2(x1 - x, y1 - y))

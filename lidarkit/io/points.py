@@ -5,16 +5,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyproj
 import xarray as xr
 
 from lidarkit.core.cloud import coordinates
-from lidarkit.core.crs import crs_of, height_unit, parse_crs, require_same_crs, with_crs
+from lidarkit.core.crs import (
+    crs_of,
+    height_unit,
+    parse_crs,
+    require_same_crs,
+    require_same_heights,
+    vertical_datum,
+    with_crs,
+)
+from lidarkit.core.crs_sense import bulk_box, sensible
 from lidarkit.core.files import PathLike, existing_file, inputs_of, note_input, replacing
 from lidarkit.core.history import name_of, provenance
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.io.las_crs import is_crs_record
+from lidarkit.io.las_header import StoredHeader, source_of
+from lidarkit.io.las_layout import LasSource
 from lidarkit.io.las_reader import Bounds, inside, read_las
 from lidarkit.io.las_writer import write_las
+from lidarkit.io.ply import read_ply
+from lidarkit.io.point_formats import point_format_of, refusal
 from lidarkit.io.text_points import read_text_points, write_text_points
 
 _TEXT_SUFFIXES = (".csv", ".txt", ".xyz", ".tsv")
@@ -35,7 +49,7 @@ def read_points(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> xr.Dataset:
-    """Read a LAS, LAZ, COPC or delimited text file.
+    """Read a LAS, LAZ, COPC, PLY or delimited text file.
 
     Parameters
     ----------
@@ -66,7 +80,8 @@ def read_points(
     ):
         raise LidarkitError(f"bounds must be (west, south, east, north), not {bounds!r}.")
 
-    if is_las(path):
+    kind = point_format_of(path)
+    if kind == "LAS":
         cloud = read_las(path, bounds)
         has_records = any(map(is_crs_record, cloud.attrs["las_header"].records))
         if has_records and declared is None and crs_of(cloud) is None:
@@ -79,22 +94,33 @@ def read_points(
             f"{path} is not a LAS or LAZ file: it does not start with 'LASF'. A failed download "
             "often leaves a web page or a Git LFS pointer; copy or download it again."
         )
+    elif kind == "PLY":
+        cloud = read_ply(path)
+    elif kind is not None:
+        raise refusal(path, kind)
     else:
         cloud = read_text_points(path, declared, columns, encoding, decimal)
-        if bounds is not None:
-            cloud = cloud.isel(point=inside(bounds, cloud["x"].values, cloud["y"].values))
+    if bounds is not None and kind != "LAS":
+        cloud = cloud.isel(point=inside(bounds, cloud["x"].values, cloud["y"].values))
     if bounds is not None and not cloud.sizes["point"]:
         warn(f"No point of {path.name} lies within bounds={bounds}; `lidarkit info` shows where.")
     cloud.attrs["sources"] = note_input(path)
-    return cloud if declared is None else with_crs(cloud, declared)
+    return placed(cloud, declared, path)
 
 
-def write_points(cloud: xr.Dataset, path: PathLike) -> Path:
+def placed(data: xr.Dataset, declared: pyproj.CRS | None, path: Path) -> xr.Dataset:
+    """Points or waveforms in the CRS that the user or else their file states, checked for sense."""
+    box = bulk_box(data["x"].values, data["y"].values)
+    return with_crs(data, sensible(declared or crs_of(data), box, path.name))
+
+
+def write_points(cloud: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Path:
     """Write a cloud as .las, .laz, or delimited text (.csv, .tsv, .txt, .xyz).
 
     A cloud from a LAS file keeps its version, point format, scales and records; any other is
-    written as LAS 1.4. Variables that you have added become extra dimensions. Text holds no CRS.
-    An earlier output is replaced, but never a file that the cloud was read from.
+    written as LAS 1.4. Colours and times that you have added get a point format that holds them,
+    and other variables become extra dimensions, which need LAS 1.4. Text holds no CRS. An earlier
+    output is replaced, but a file that was read is replaced only with `overwrite=True`.
     """
     path = Path(path).expanduser()
     suffix = path.suffix.lower()
@@ -104,7 +130,7 @@ def write_points(cloud: xr.Dataset, path: PathLike) -> Path:
             f"{path.name} cannot be written. End the name in .laz (plain, not COPC), .las, "
             f"{', '.join(_TEXT_SUFFIXES)}."
         )
-    with replacing(path, inputs_of(cloud)) as temporary:
+    with replacing(path, inputs_of(cloud, overwrite)) as temporary:
         if suffix in _TEXT_SUFFIXES:
             write_text_points(cloud, temporary)
         else:
@@ -125,6 +151,7 @@ def merge_points(clouds: Sequence[xr.Dataset]) -> xr.Dataset:
                 f"{name_of(first)} and {name_of(cloud, 'another cloud')} differ in their unit of "
                 "height. Use lk.reproject on one of them."
             )
+    require_same_heights(*clouds)
     if len(clouds) == 1:
         return first.copy()
     examples = {name: v for c in clouds for name, v in c.variables.items() if "point" in v.dims}
@@ -138,19 +165,27 @@ def merge_points(clouds: Sequence[xr.Dataset]) -> xr.Dataset:
         ]
         variables[name] = example.dims, np.concatenate(parts)
     attrs = provenance(*clouds)
-    if all("las_header" in cloud.attrs for cloud in clouds):
-        # The richest header serves for all, if its steps are fine enough for all.
-        kept = [cloud.attrs["las_header"] for cloud in clouds]
-        headers = [source.header() for source in kept]
-        richest = int(
-            np.argmax([(h.point_format.id >= 6) * 1000 + h.point_format.size for h in headers])
+    kept = [source for cloud in clouds if (source := source_of(cloud))]
+    if len(kept) == len(clouds) and (shared := _shared_header(kept)):
+        attrs["las_header"] = StoredHeader(shared)
+    # A datum that only one cloud states is kept, or the next merge could not tell it from another.
+    crs = next((c for c in map(crs_of, clouds) if vertical_datum(c)), crs_of(first))
+    return with_crs(xr.Dataset(variables, attrs=attrs), crs)
+
+
+def _shared_header(kept: list[LasSource]) -> LasSource | None:
+    """The richest of some headers, if its steps are fine enough for all."""
+    headers = [source.header() for source in kept]
+    timed = [h for h in headers if "gps_time" in h.point_format.dimension_names]
+    if len({h.global_encoding.gps_time_type for h in timed}) > 1:
+        warn(
+            "Some of these clouds have GPS week time and others standard time; neither was "
+            "converted."
         )
-        if all((headers[richest].scales <= header.scales).all() for header in headers):
-            attrs["las_header"] = kept[richest]
-        timed = [h for h in headers if "gps_time" in h.point_format.dimension_names]
-        if len({h.global_encoding.gps_time_type for h in timed}) > 1:
-            warn(
-                "Some of these clouds have GPS week time and others standard time; neither was "
-                "converted."
-            )
-    return with_crs(xr.Dataset(variables, attrs=attrs), crs_of(first))
+    elif len({h.gps_time_offset if h.global_encoding.gps_time_offset else 1000 for h in timed}) > 1:
+        warn("These clouds count GPS time from different offsets; none was converted.")
+    richest = int(
+        np.argmax([(h.point_format.id >= 6) * 1000 + h.point_format.size for h in headers])
+    )
+    is_fine = all((headers[richest].scales <= header.scales).all() for header in headers)
+    return kept[richest] if is_fine else None

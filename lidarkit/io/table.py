@@ -26,6 +26,7 @@ Row = tuple[int, list[str]]
 
 _BLANKS = {"", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 _SNIFFED_LINES = 300
+_OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 #: The `lines` to read of a table that is then given to `read_plain_numbers`.
 SAMPLED_LINES = 2000
 
@@ -112,6 +113,12 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in _BLANKS
 
 
+def is_workbook(path: Path) -> bool:
+    """Whether a file starts as Excel's do, and so is not text."""
+    with path.open("rb") as file:
+        return file.read(4) in (_OLD_EXCEL, _ZIP)
+
+
 def read_table(
     path: Path,
     schema: Schema,
@@ -119,18 +126,22 @@ def read_table(
     decimal: str | None = None,
     *,
     lines: int | None = None,
+    content: tuple[str, str | None] | None = None,
 ) -> Table:
-    """Read the table in a file, or only its first `lines`. Rows with no data are skipped aloud."""
+    """Read the table in a file, or only its first `lines`. Rows with no data are skipped aloud.
+
+    `content` is what `decode` gives for the file, if the caller has it already.
+    """
     if decimal not in (None, ".", ","):
         raise LidarkitError(f"decimal must be '.' or ',', not {decimal!r}.")
     with path.open("rb") as file:
         signature = file.read(4)
-    if signature == b"\xd0\xcf\x11\xe0":
+    if signature == _OLD_EXCEL:
         raise LidarkitError(f"{path} is an old or locked Excel file. Save it as .xlsx or CSV.")
-    if signature == b"PK\x03\x04":
+    if signature == _ZIP:
         return _arrange(path, _workbook_rows(path, schema), schema, None, decimal)
 
-    text, inferred = decode(path, encoding)
+    text, inferred = content or decode(path, encoding)
     delimiter = _choose_delimiter(path, text, schema)
     rows = list(islice(_split(path, text, delimiter), lines))
     table = _arrange(path, rows, schema, delimiter, decimal)
@@ -144,11 +155,13 @@ def read_table(
     return table
 
 
-def read_plain_numbers(sample: Table, encoding: str | None) -> np.ndarray | None:
+def read_plain_numbers(
+    sample: Table, encoding: str | None, text: str | None = None
+) -> np.ndarray | None:
     """A long table of nothing but plain numbers, read at numpy's speed. None for any other."""
     if sample.delimiter is None or len(sample.rows) < SAMPLED_LINES // 2:
         return None
-    text = decode(sample.path, encoding)[0]
+    text = text or decode(sample.path, encoding)[0]
     if sample.decimal == ",":
         if sample.delimiter == "," or text.count(".") > 10:
             return None

@@ -1,5 +1,6 @@
 """Point clouds as delimited text."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,8 +14,8 @@ from lidarkit.core.crs import crs_units, unit_name
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, LidarkitWarning, warn
 from lidarkit.io.columns import COORDINATES, Schema, split_unit, stated_headings
-from lidarkit.io.table import SAMPLED_LINES, Table, read_plain_numbers, read_table
-from lidarkit.io.text import defused
+from lidarkit.io.table import SAMPLED_LINES, Table, is_workbook, read_plain_numbers, read_table
+from lidarkit.io.text import decode, defused
 
 _SCHEMA = Schema(
     {
@@ -35,6 +36,10 @@ _SCHEMA = Schema(
     required=(("x", "y", "z"),),
     advice="Head the columns x, y and z, or name each one with columns=['x', 'y', 'z', ...].",
 )
+# A line with one whole number, which a spreadsheet may have quoted or padded with empty cells.
+_COUNT = re.compile(r'(?<![^\r\n])[ \t"]*([0-9]{1,12})[ \t",;]*(?![^\r\n])')
+# A line that starts with three numbers, after an id or not.
+_ROW = re.compile(r"(?<![^\r\n])[ \t]*(?:\w+[ \t;|,]+)?-?[\d.]+(?:[ \t;|,]+-?[\d.]+){2}")
 _CODES = ("classification", "return_number", "number_of_returns")
 
 
@@ -46,10 +51,22 @@ def read_text_points(
     decimal: str | None,
 ) -> xr.Dataset:
     """The points of a table. Every column becomes a variable."""
+    content, stated = None, None
+    if not is_workbook(path):
+        text, code_page = decode(path, encoding)
+        text, stated = _without_counts(text)
+        content = text, code_page
     with warnings.catch_warnings(action="ignore", category=LidarkitWarning):
-        sample = read_table(path, _SCHEMA, encoding, decimal, lines=SAMPLED_LINES)
-    numbers = read_plain_numbers(sample, encoding)
-    table = sample if numbers is not None else read_table(path, _SCHEMA, encoding, decimal)
+        table = read_table(path, _SCHEMA, encoding, decimal, lines=SAMPLED_LINES, content=content)
+    numbers = read_plain_numbers(table, encoding, content[0] if content else None)
+    if numbers is None:
+        table = read_table(path, _SCHEMA, encoding, decimal, content=content)
+    count = len(table.rows if numbers is None else numbers)
+    if stated not in (None, count):
+        warn(
+            f"{path.name} says that it has {stated:,} points, but holds {count:,}, which were all "
+            "read. If it is truncated, copy or export it again."
+        )
     if columns is not None:
         headings = stated_headings(path, columns, table.width)
     else:
@@ -101,6 +118,18 @@ def write_text_points(cloud: xr.Dataset, path: Path) -> None:
         frame["simulated"] = 1
     separator = "," if path.suffix.lower() == ".csv" else "\t"
     frame.to_csv(path, sep=separator, index=False, float_format="%.15g", lineterminator="\n")
+
+
+def _without_counts(text: str) -> tuple[str, int | None]:
+    """Text with its lines that count points left blank, and their sum if it has any.
+
+    PTS has one before each scan. If none precedes the first point, a lone number is a broken row.
+    """
+    first = _COUNT.search(text[:10_000].rpartition("\n")[0] or text[:10_000])
+    if first is None or _ROW.search(text, 0, first.start()):
+        return text, None
+    parts = _COUNT.split(text)
+    return "".join(parts[::2]), sum(map(int, parts[1::2]))
 
 
 def _assumed_headings(table: Table) -> list[str]:

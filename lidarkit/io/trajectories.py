@@ -11,6 +11,8 @@ import pandas as pd
 import pyproj
 
 from lidarkit.core.crs import crs_units, horizontal_part, parse_crs, unit_name
+from lidarkit.core.crs_sense import bulk_box, sensible
+from lidarkit.core.datums import transformer_at
 from lidarkit.core.files import PathLike, existing_file, note_input
 from lidarkit.errors import LidarkitError, LidarkitWarning, require_between, warn
 from lidarkit.io.columns import COORDINATES, Schema, split_unit, stated_headings
@@ -111,12 +113,13 @@ def read_trajectory(
     elif ellipsoidal:
         attrs["ellipsoidal"] = 1
     if source:
-        attrs["crs"] = source.to_wkt()
         if source.is_geographic and not _are_degrees(values["x"], values["y"]):
             raise LidarkitError(
                 f"{path} has positions that cannot be longitude and latitude in decimal degrees. "
                 "Check the order of its columns, and crs=."
             )
+        source = sensible(source, bulk_box(values["x"], values["y"]), path.name) or source
+        attrs["crs"] = source.to_wkt()
 
     names = [name for name in ("time", "x", "y", "z", *ATTITUDE, "pdop") if name in values]
     trajectory = _in_order(path, pd.DataFrame({name: values[name] for name in names}))
@@ -135,16 +138,14 @@ def trajectory_crs(trajectory: pd.DataFrame) -> pyproj.CRS | None:
 
 def projected(trajectory: pd.DataFrame, crs: pyproj.CRS) -> pd.DataFrame:
     """A trajectory of longitude, latitude and true heading in a map projection."""
-    try:
-        to_map = pyproj.Transformer.from_crs(
-            trajectory_crs(trajectory), horizontal_part(crs), always_xy=True, allow_ballpark=False
-        )
-    except pyproj.exceptions.ProjError as error:
+    longitude, latitude = trajectory["x"].to_numpy(), trajectory["y"].to_numpy()
+    source, middle = trajectory_crs(trajectory), (np.median(longitude), np.median(latitude))
+    if crs.geodetic_crs is None:
         raise LidarkitError(
             f"PROJ cannot take a trajectory's longitude and latitude to {crs.name}. Export the "
             "trajectory as x and y in that system."
-        ) from error
-    longitude, latitude = trajectory["x"].to_numpy(), trajectory["y"].to_numpy()
+        )
+    to_map = transformer_at(source, crs, middle)
     x, y = to_map.transform(longitude, latitude)
     if not (crs.is_projected and np.isfinite(x + y).all()):
         raise LidarkitError(

@@ -32,7 +32,7 @@ def read_wave_packets(
 ) -> xr.Dataset:
     """One waveform for each packet, however many points share it."""
     cloud = read_las(path, bounds)
-    source = cloud.attrs["las_header"]
+    source = cloud.attrs["las_header"].source
     if "wavepacket_index" not in cloud or not cloud["wavepacket_index"].values.any():
         where = " within those bounds" if bounds else ""
         raise LidarkitError(

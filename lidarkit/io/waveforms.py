@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lidarkit.core.crs import parse_crs, with_crs
+from lidarkit.core.crs import parse_crs
 from lidarkit.core.files import PathLike, existing_file
 from lidarkit.errors import LidarkitError
 from lidarkit.io.las_reader import Bounds
+from lidarkit.io.points import placed
 from lidarkit.io.pulsewaves import SIGNATURE, read_pulsewaves
 from lidarkit.io.wave_packets import read_wave_packets
 
@@ -68,4 +69,4 @@ def read_waveforms(
         raise LidarkitError(f"channel= is for PulseWaves, and {path.name} is LAS. Leave it out.")
     else:
         waves = read_wave_packets(path, store, bounds, skip_truncated)
-    return waves if declared is None else with_crs(waves, declared)
+    return placed(waves, declared, path)
