@@ -7,7 +7,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from lidarkit.core.attributes import Texts
 from lidarkit.core.history import sources
+from lidarkit.core.recording import note_read
 from lidarkit.errors import LidarkitError
 
 PathLike = str | os.PathLike[str]
@@ -33,6 +35,7 @@ def existing_file(path: PathLike) -> Path:
         raise LidarkitError(f"{path} does not exist.{where}") from None
     except OSError as error:
         raise LidarkitError(f"{path} cannot be read: {error.strerror}.") from error
+    note_read(path)
     return path
 
 
@@ -42,11 +45,12 @@ def beside(path: Path, ending: str) -> Path | None:
     return next((file for name in names if (file := path.with_name(name)).is_file()), None)
 
 
-def note_input(path: Path) -> tuple[str]:
+def note_input(path: Path) -> tuple[str, ...]:
     """Remember that a file was read, and return the `sources` of its data."""
     path = path.resolve()
     _read[path] = path.stat().st_mtime_ns
-    return (str(path),)
+    note_read(path)
+    return Texts([str(path)])
 
 
 def inputs_of(data: Any, overwrite: bool = False) -> list[PathLike]:

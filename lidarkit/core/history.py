@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from lidarkit.core.attributes import Texts, unpacked
+
 
 def sources(data: Any) -> tuple[str, ...]:
     """The files that a cloud, raster or table was read or derived from."""
-    listed = getattr(data, "attrs", {}).get("sources", ())
+    listed = unpacked(getattr(data, "attrs", {}).get("sources", ()))
     return (listed,) if isinstance(listed, str) else tuple(listed)
 
 
@@ -18,7 +20,7 @@ def is_simulated(data: Any) -> bool:
 def provenance(*inputs: Any) -> dict[str, Any]:
     """The `attrs` that a product inherits from the data it is made of."""
     inputs = tuple(data for data in inputs if hasattr(data, "attrs"))
-    attrs: dict[str, Any] = {"sources": tuple(dict.fromkeys(s for i in inputs for s in sources(i)))}
+    attrs: dict[str, Any] = {"sources": Texts(dict.fromkeys(s for i in inputs for s in sources(i)))}
     if any(is_simulated(data) for data in inputs):
         attrs["simulated"] = 1
     return attrs

@@ -7,6 +7,7 @@ import pyproj
 import xarray as xr
 from affine import Affine
 
+from lidarkit.core.attributes import storable
 from lidarkit.core.classes import CATEGORICAL, is_class_map
 from lidarkit.core.crs import Units, crs_of, crs_units, height_unit, metric_units, with_crs
 from lidarkit.core.history import name_of, provenance
@@ -15,11 +16,11 @@ from lidarkit.geometry.grid import Grid
 from lidarkit.geometry.slopes import horn
 
 
-def as_raster(data: Any, step: str, *, placed: bool = True) -> xr.DataArray:
+def as_raster(data: Any, step: str, *, placed: bool = True, raw: bool = False) -> xr.DataArray:
     """A raster or cube as `step` needs it: on (y, x) or (band, y, x), with NaN for no data.
 
     It is north up. Nothing is read of a lazy one. Unless it must be `placed`, a plain array or a
-    raster without coordinates will do.
+    raster without coordinates will do. A `raw` one is only checked, and neither turned nor masked.
     """
     if not placed and isinstance(data, np.ndarray) and data.ndim in (2, 3):
         if isinstance(data, np.ma.MaskedArray):
@@ -34,8 +35,9 @@ def as_raster(data: Any, step: str, *, placed: bool = True) -> xr.DataArray:
         )
     if not data.size:
         raise LidarkitError(f"{name_of(data, 'The raster')} has no cells.")
-    data = masked(data.transpose(..., "y", "x"))
-    return north_up(data) if has_place else data
+    data = data.transpose(..., "y", "x").assign_attrs(storable(data.attrs))
+    data.encoding.pop("dtype", None)  # Or netCDF would round what is made of it to that type.
+    return data if raw else north_up(masked(data)) if has_place else masked(data)
 
 
 def single_band(raster: xr.DataArray, step: str) -> xr.DataArray:
@@ -68,7 +70,8 @@ def raster_like(
     own |= {"cmap": cmap} if cmap and "classes" not in attrs else {}
     empty = {"_FillValue": np.nan} if values.dtype.kind == "f" else {}
     dims = ("band", "y", "x")[-values.ndim :]
-    return xr.DataArray(values, coords, dims, name, provenance(like, *inputs) | own | empty | attrs)
+    attrs = storable(provenance(like, *inputs) | own | empty | attrs)
+    return _fit_for_netcdf(xr.DataArray(values, coords, dims, name, attrs))
 
 
 def cell_size(raster: xr.DataArray, step: str) -> tuple[float, float]:
@@ -149,9 +152,23 @@ def masked(raster: xr.DataArray) -> xr.DataArray:
     return raster.where(raster != no_data).assign_attrs(marks).rio.write_nodata(np.nan)
 
 
+def _fit_for_netcdf(raster: xr.DataArray) -> xr.DataArray:
+    """A raster that any engine of `to_netcdf` writes, and that comes back with its CRS."""
+    if "spatial_ref" in raster.coords:
+        # Named in the encoding, it would come back as a second variable and not as a coordinate.
+        raster.encoding.pop("grid_mapping", None)
+    if raster.dtype in (np.uint8, np.uint16) and not raster.chunks:
+        size = raster.dtype.itemsize  # netCDF 3 has only signed types.
+        if raster.values.max(initial=0) > np.iinfo(f"i{size}").max:
+            raster.encoding |= {"dtype": f"int{16 * size}", "rasterio_dtype": raster.dtype.name}
+    return raster
+
+
 def _georeferenced(
     values: np.ndarray, coords: dict[str, np.ndarray], transform: Affine, crs: pyproj.CRS | None
 ) -> xr.DataArray:
     raster = xr.DataArray(values, coords, dims=("band", "y", "x")[-values.ndim :])
     raster = with_crs(raster, crs).rio.write_transform(transform, inplace=True)
-    return raster.rio.write_nodata(np.nan, inplace=True) if values.dtype.kind == "f" else raster
+    if values.dtype.kind == "f":
+        raster = raster.rio.write_nodata(np.nan, inplace=True)
+    return _fit_for_netcdf(raster)

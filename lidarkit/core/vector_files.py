@@ -153,8 +153,16 @@ def _read_one_of(files: list[Path], path: Path, wanted: str) -> geopandas.GeoDat
     return _read_layer(file, name, path)
 
 
-def _read_layer(file: Path, layer: str, path: Path) -> geopandas.GeoDataFrame:
-    is_shapefile = file.suffix.lower() == ".shp"
+def read_attributes(path: Path) -> pd.DataFrame:
+    """A dBase table, in whatever encoding it has."""
+    try:
+        return pd.DataFrame(_read_layer(path, None, path)).drop(columns="geometry", errors="ignore")
+    except (RuntimeError, ValueError) as error:
+        raise LidarkitError(f"{path} is not a dBase table. Copy it again, or remove it.") from error
+
+
+def _read_layer(file: Path, layer: str | None, path: Path) -> geopandas.GeoDataFrame:
+    is_shapefile = file.suffix.lower() in (".shp", ".dbf")
     if not is_shapefile or _states_encoding(file):
         try:
             return geopandas.read_file(file, layer=layer)

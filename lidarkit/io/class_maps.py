@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 import rasterio
 
+from lidarkit.core import classes
 from lidarkit.errors import LidarkitError, warn
 
 _TAG, _VERSION = "LIDARKIT_CLASSES", 1
@@ -62,7 +63,7 @@ class Legend:
         return ElementTree.tostring(root, encoding="utf-8")
 
 
-def legend_of(attrs: Mapping[str, Any], values: np.ndarray) -> Legend | None:
+def stored_legend(attrs: Mapping[str, Any], values: np.ndarray) -> Legend | None:
     """The legend of a class map. None for other values, which may have inherited its attributes."""
     if not (isinstance(attrs.get("classes"), Mapping) and attrs["classes"] and len(values) == 1):
         return None
@@ -70,7 +71,6 @@ def legend_of(attrs: Mapping[str, Any], values: np.ndarray) -> Legend | None:
     codes = np.unique(values[~empty])
     if not (np.isfinite(codes) & (codes == codes.round())).all():
         return None
-    from matplotlib import color_sequences
     from matplotlib.colors import to_hex
 
     try:
@@ -79,8 +79,7 @@ def legend_of(attrs: Mapping[str, Any], values: np.ndarray) -> Legend | None:
         colors = {
             c: color if isinstance(color, str) else to_hex(color) for c, color in given.items()
         }
-        spare = color_sequences["tab20"][::2] + color_sequences["tab20"][1::2]
-        shades = {code: to_hex(colors.get(code, spare[i % 20])) for i, code in enumerate(names)}
+        shades = {c: to_hex(color) for c, color in classes.legend(names, colors)["colors"].items()}
     except (TypeError, ValueError, AttributeError) as error:
         raise LidarkitError(
             'attrs["classes"] must be {code: name} and attrs["colors"] {code: colour}, with whole '

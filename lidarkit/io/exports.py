@@ -18,10 +18,12 @@ _NAME_BYTES, _TEXT_BYTES = 10, 254
 _STALE = (".prj", ".qix", ".sbn", ".sbx")
 
 
-def write_vectors(layer: pd.DataFrame, path: PathLike) -> Path:
+def write_vectors(layer: pd.DataFrame, path: PathLike, *, overwrite: bool = False) -> Path:
     """Write a GeoDataFrame as GeoPackage (.gpkg), Shapefile (.shp) or GeoJSON (.geojson).
 
-    A named index becomes a column. An earlier output is replaced, but never a file that was read.
+    A named index becomes a column. An earlier output is replaced, but a file that was read only
+    with `overwrite=True`.
+
     GeoJSON is written in longitude and latitude, as RFC 7946 demands. A Shapefile holds one kind
     of geometry and short field names, so prefer GeoPackage: a warning lists what was renamed.
     """
@@ -42,22 +44,18 @@ def write_vectors(layer: pd.DataFrame, path: PathLike) -> Path:
     named = [n for n in layer.index.names if n is not None and n not in layer.columns]
     flat = layer.reset_index(named or None, drop=not named).reset_index(drop=True)
     flat = flat.assign(**{name: flat[name].to_wkt() for name in spare})
-    if suffix == ".geojson" and flat.crs:
-        flat = flat.to_crs(4326)
-    elif suffix == ".geojson":
-        warn(f"{path.name} has no CRS, and a GIS will take it for degrees. Prefer .gpkg.")
     flat.attrs = layer.attrs
-    (_write_shapefile if suffix == ".shp" else write_layer)(flat, path)
+    (_write_shapefile if suffix == ".shp" else write_layer)(flat, path, overwrite=overwrite)
     return path
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: pd.DataFrame, path: Path, overwrite: bool = False) -> None:
     """Write a table with a byte-order mark, without which Excel misreads Chinese text."""
-    with replacing(path, inputs_of(table)) as temporary:
+    with replacing(path, inputs_of(table, overwrite)) as temporary:
         defused(_marked(table)).to_csv(temporary, index=False, encoding="utf-8-sig")
 
 
-def write_layer(layer: pd.DataFrame, path: Path) -> None:
+def write_layer(layer: pd.DataFrame, path: Path, overwrite: bool = False) -> None:
     """Write a GeoDataFrame in the single-file format that the path's suffix names."""
     import pyogrio
 
@@ -67,12 +65,23 @@ def write_layer(layer: pd.DataFrame, path: Path) -> None:
                 raise LidarkitError(
                     f"{path} holds other layers ({', '.join(sorted(others))}). Choose another name."
                 )
-    with replacing(path, inputs_of(layer)) as temporary:
+    with replacing(path, inputs_of(layer, overwrite)) as temporary:
         layer = _marked(layer)
+        if path.suffix.lower() == ".geojson":
+            layer = in_degrees(layer, path)
         _to_file(layer.set_axis(_field_names(layer), axis=1), temporary, path)
 
 
-def _write_shapefile(layer: pd.DataFrame, path: Path) -> None:
+def in_degrees(layer: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """A layer in the longitude and latitude that GeoJSON and KML demand."""
+    from lidarkit.core.vector import in_crs
+
+    if layer.crs is None:
+        warn(f"{path.name} has no CRS, and a GIS will take it for degrees. Prefer .gpkg.")
+    return in_crs(layer, "EPSG:4326")
+
+
+def _write_shapefile(layer: pd.DataFrame, path: Path, *, overwrite: bool) -> None:
     """Write all the files of a shapefile, and give them their names only once all are whole."""
     kinds = set(layer.geom_type.dropna().str.removeprefix("Multi"))
     if len(kinds) > 1 or "GeometryCollection" in kinds:
@@ -80,7 +89,7 @@ def _write_shapefile(layer: pd.DataFrame, path: Path) -> None:
             f"A shapefile holds one kind of geometry, and this layer has "
             f"{' and '.join(sorted(kinds))}. Write it as .gpkg."
         )
-    inputs, layer = inputs_of(layer), _marked(layer)
+    inputs, layer = inputs_of(layer, overwrite), _marked(layer)
     fields = layer.drop(columns=layer.geometry.name)
     for name, values in fields.select_dtypes(exclude=["number", "bool"]).items():
         if any(len(str(value).encode()) > _TEXT_BYTES for value in values):
@@ -127,4 +136,5 @@ def _to_file(layer: pd.DataFrame, temporary: Path, path: Path) -> None:
 
 
 def _marked(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with the columns that tell where it came from. Every format passes through here."""
     return table.assign(simulated=1) if is_simulated(table) else table

@@ -5,16 +5,19 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import pandas as pd
 
-from lidarkit.core.files import replacing
-from lidarkit.core.history import is_simulated, sources
+from lidarkit.core.files import inputs_of, replacing
+from lidarkit.core.history import is_simulated
+from lidarkit.io.exports import in_degrees
 
 
-def write_kml_lines(lines: pd.DataFrame, path: Path, *, name: str, altitude: str) -> None:
-    """Write a GeoDataFrame of lines in longitude and latitude, each at its `altitude` in metres."""
+def write_kml_lines(
+    lines: pd.DataFrame, path: Path, *, name: str, altitude: str, overwrite: bool = False
+) -> None:
+    """Write a GeoDataFrame of lines as longitude and latitude, each at its `altitude` in metres."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     SubElement(document, "name").text = path.stem + " (simulated data)" * is_simulated(lines)
-    for row in lines.to_dict("records"):
+    for row in in_degrees(lines, path).to_dict("records"):
         shape, mark = row.pop("geometry"), SubElement(document, "Placemark")
         SubElement(mark, "name").text = f"{name} {row[name]}"
         extended = SubElement(mark, "ExtendedData")
@@ -23,8 +26,8 @@ def write_kml_lines(lines: pd.DataFrame, path: Path, *, name: str, altitude: str
                 SubElement(SubElement(extended, "Data", name=str(key)), "value").text = str(value)
         line = SubElement(mark, "LineString")
         SubElement(line, "altitudeMode").text = "absolute"
-        places = (f"{x:.8f},{y:.8f},{row[altitude]:.1f}" for x, y in shape.coords)
+        places = (f"{x:.8f},{y:.8f},{row[altitude]:.1f}" for x, y, *_ in shape.coords)
         SubElement(line, "coordinates").text = " ".join(places)
     indent(root)
-    with replacing(path, sources(lines)) as temporary:
+    with replacing(path, inputs_of(lines, overwrite)) as temporary:
         ElementTree(root).write(temporary, encoding="UTF-8", xml_declaration=True)

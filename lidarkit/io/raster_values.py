@@ -1,24 +1,29 @@
 """The values of a raster file, north up and with NaN for no data: at once, or block by block."""
 
+import math
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyproj
 import rasterio
-from rasterio.enums import MaskFlags
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
+from lidarkit.core.crs import crs_units, horizontal_part, parse_crs, vertical_datum
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.grid import MAX_CELLS, Grid
 from lidarkit.io import envi
+from lidarkit.io.envi_header import Header, header_of, raw_files, tidied
 
 _UNDECLARED_NO_DATA = (-9999, -32767, -32768, -99999, -999999)
 _MAX_VALUES = 5 * MAX_CELLS
+_OPAQUE = (1, 255, 32767, 65535)
 _BLOCK_VALUES = 8_000_000
 _WARNING_FILTERS = threading.Lock()  # They are global, and Dask opens files on several threads.
 
@@ -27,19 +32,12 @@ _WARNING_FILTERS = threading.Lock()  # They are global, and Dask opens files on 
 def opened(path: Path) -> Iterator[rasterio.DatasetReader]:
     """A raster file, with GDAL's errors turned into ours."""
     try:
-        with (
-            _WARNING_FILTERS,
-            warnings.catch_warnings(
-                action="ignore", category=rasterio.errors.NotGeoreferencedWarning
-            ),
-        ):
-            file = rasterio.open(path)
-        with file:
+        with ExitStack() as stack:
+            file = _open_with_header(path, stack)
             if not file.count:
                 raise LidarkitError(
                     f"{path} holds several data sets. Export the one you want as GeoTIFF."
                 )
-            envi.refuse_truncated(path, file)
             yield file
     except rasterio.errors.RasterioError as error:
         raise LidarkitError(
@@ -48,14 +46,87 @@ def opened(path: Path) -> Iterator[rasterio.DatasetReader]:
         ) from error
 
 
-def read_values(path: Path, file: rasterio.DatasetReader, *, lazy: bool) -> tuple[Any, Affine]:
-    """A (band, y, x) array of numpy or of Dask, and its placement."""
-    if not lazy and file.count * file.height * file.width > _MAX_VALUES:
+def _open(name: Path | str, driver: str | None = None) -> rasterio.DatasetReader:
+    with (
+        _WARNING_FILTERS,
+        warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
+        rasterio.Env(GTIFF_REPORT_COMPD_CS=True),  # Or GDAL hides GeoTIFF 1.0's vertical keys.
+    ):
+        return rasterio.open(name, driver=driver)
+
+
+def _open_with_header(path: Path, stack: ExitStack) -> rasterio.DatasetReader:
+    header = header_of(path)
+    if header is None or header.is_for_tiff:
+        return stack.enter_context(_open(path))
+    try:
+        file = stack.enter_context(_open(path))
+    except (rasterio.errors.RasterioError, UnicodeDecodeError):
+        if path.suffix.lower() in (".tif", ".tiff") or path not in raw_files(header):
+            raise
+        file = None
+    if file is None or (file.driver == "ENVI" and not header.is_plain):
+        file = stack.enter_context(_open(stack.enter_context(tidied(path, header)), "ENVI"))
+    if file.driver == "ENVI":
+        envi.refuse_truncated(path, file, header)
+    return file
+
+
+def file_crs(file: rasterio.DatasetReader) -> pyproj.CRS | None:
+    """An open file's CRS, with its vertical part unless that tells nothing."""
+    if not file.crs:
+        return None
+    crs = parse_crs(file.crs.to_wkt())
+    is_idle = crs.is_compound and not vertical_datum(crs) and len(set(crs_units(crs))) == 1
+    return horizontal_part(crs) if is_idle else crs
+
+
+def alpha_band(file: rasterio.DatasetReader) -> int | None:
+    """The number of the last band, if it only tells which cells are empty.
+
+    GDAL calls the fourth of any four bytes alpha, near infrared too, so the values must agree.
+    """
+    if file.count < 2 or file.colorinterp[-1] != ColorInterp.alpha:
+        return None
+    if "wavelength" in file.tags(file.count):
+        return None
+    sample = file.read(file.count, out_shape=tuple(min(size, 512) for size in file.shape))
+    shown = sample[sample > 0]
+    is_alpha = not shown.size or (shown.max() in _OPAQUE and np.median(shown) == shown.max())
+    return file.count if is_alpha else None
+
+
+def refuse_too_large(path: Path, shape: tuple[int, ...]) -> None:
+    """Refuse to set memory aside for more values than the limit."""
+    if math.prod(shape) > _MAX_VALUES:
         raise LidarkitError(
-            f"{path} has {file.count} × {file.height:,} × {file.width:,} values, and the limit "
+            f"{path} has {' × '.join(f'{size:,}' for size in shape)} values, and the limit "
             f"is {_MAX_VALUES:,}. Read it with lazy=True, and take a part with .sel or .isel."
         )
-    upright = _Upright(path, file)
+
+
+def clear_undeclared(values: np.ndarray, name: str, *, whole: bool = True) -> np.ndarray:
+    """Put NaN in place of the usual marks of no data, in the `whole` of a file or in a block."""
+    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    if max(-lowest, highest) > 1e37:  # Rounding often leaves 3.4e38 off the declared value.
+        values[np.abs(values) > 1e37] = np.nan
+    while (lowest := np.fmin.reduce(values, axis=None)) in _UNDECLARED_NO_DATA:
+        missing = values == lowest
+        values[missing] = np.nan
+        warn(
+            f"{name} holds {lowest:g} in {f'{np.count_nonzero(missing):,}' if whole else 'some'} "
+            "cells without declaring it as no-data. They were read as empty."
+        )
+    return values
+
+
+def read_values(
+    path: Path, file: rasterio.DatasetReader, header: Header | None, *, lazy: bool
+) -> tuple[Any, Affine]:
+    """A (band, y, x) array of numpy or of Dask, without an alpha band, and its placement."""
+    if not lazy:
+        refuse_too_large(path, (file.count, *file.shape))
+    upright = _Upright(path, file, header)
     if not lazy:
         return upright.read(file, *(range(size) for size in upright.shape)), upright.transform
     import dask.array
@@ -75,9 +146,12 @@ class _Upright:
 
     ndim = 3
 
-    def __init__(self, path: Path, file: rasterio.DatasetReader) -> None:
+    def __init__(self, path: Path, file: rasterio.DatasetReader, header: Header | None) -> None:
         self.path, self.changed = path.resolve(), path.stat().st_mtime_ns
         self.dtype = np.result_type(np.float32, *file.dtypes)
+        self.alpha = alpha_band(file)
+        self.gains, self.offsets, self.divisor = envi.calibration(file, header)
+        self.ignored = header.number("data ignore value", np.nan) if header else np.nan
         rows, columns = file.shape
         # A plain image has its first row at the top.
         self.stored = Affine(1, 0, 0, 0, -1, rows) if file.transform.is_identity else file.transform
@@ -99,7 +173,7 @@ class _Upright:
         self.transform = Affine(
             abs(a), 0, west + min(a, 0) * columns, 0, -abs(e), north + max(e, 0) * rows
         )
-        self.shape = (file.count, rows, columns)
+        self.shape = (file.count - bool(self.alpha), rows, columns)
 
         # A block holds whole spectra, and whole tiles or lines of the file.
         cells = max(_BLOCK_VALUES // file.count, 1)
@@ -107,7 +181,7 @@ class _Upright:
         side = int((cells / 2) ** 0.5) if self.rotated else cells // high
         wide = min(max(side // wide, 1) * wide, columns)
         tall = wide if self.rotated else cells // wide
-        self.block = (file.count, tall // high * high or max(tall, 1), wide)
+        self.block = (self.shape[0], tall // high * high or max(tall, 1), wide)
 
     def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
         if not self.path.exists() or self.path.stat().st_mtime_ns != self.changed:
@@ -156,34 +230,20 @@ class _Upright:
     ) -> np.ndarray:
         indexes = [band + 1 for band in bands]
         values = file.read(indexes, window=window, out_dtype=self.dtype)
-        flags, no_data, scales, offsets = (
-            file.mask_flag_enums,
-            file.nodatavals,
-            file.scales,
-            file.offsets,
-        )
+        flags, no_data = file.mask_flag_enums, file.nodatavals
         for layer, band in zip(values, bands, strict=True):
-            if flags[band] == [MaskFlags.nodata]:
+            if flags[band] not in ([MaskFlags.nodata], [MaskFlags.all_valid]):
+                if MaskFlags.alpha not in flags[band]:
+                    layer[file.read_masks(band + 1, window=window) == 0] = np.nan
+            elif not np.isnan(empty := self.ignored if no_data[band] is None else no_data[band]):
                 with np.errstate(over="ignore"):
-                    layer[layer == self.dtype.type(no_data[band])] = np.nan
-            elif flags[band] != [MaskFlags.all_valid]:
-                layer[file.read_masks(band + 1, window=window) == 0] = np.nan
-        lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-        if max(-lowest, highest) > 1e37:  # Rounding often leaves 3.4e38 off the declared value.
-            values[np.abs(values) > 1e37] = np.nan
-        while (lowest := np.fmin.reduce(values, axis=None)) in _UNDECLARED_NO_DATA:
-            missing = values == lowest
-            values[missing] = np.nan
-            whole = values.shape == (file.count, *file.shape)
-            warn(
-                f"{self.path.name} holds {lowest:g} in "
-                f"{f'{np.count_nonzero(missing):,}' if whole else 'some'} cells without "
-                "declaring it as no-data. They were read as empty."
-            )
-        divisor = envi.reflectance_scale(file)
+                    layer[layer == self.dtype.type(empty)] = np.nan
+        if self.alpha:  # GDAL makes a mask of it only for some types and counts of bands.
+            values[:, file.read(self.alpha, window=window) == 0] = np.nan
+        clear_undeclared(values, self.path.name, whole=values.shape == (self.shape[0], *file.shape))
         for layer, band in zip(values, bands, strict=True):
-            if (scales[band], offsets[band]) != (1, 0):
-                layer[:] = layer * scales[band] + offsets[band]
-            elif divisor != 1:
-                layer /= divisor
+            if (self.gains[band], self.offsets[band]) != (1, 0):
+                layer[:] = layer * float(self.gains[band]) + float(self.offsets[band])
+            if self.divisor != 1:
+                layer /= self.divisor
         return values

@@ -1,23 +1,21 @@
 """Spectral libraries and field spectra."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from lidarkit.core.files import PathLike, existing_file, note_input
+from lidarkit.core.files import PathLike, beside, existing_file, note_input
 from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_count, require_positive
-from lidarkit.io import envi
+from lidarkit.io import envi, envi_header
 from lidarkit.io.columns import Schema
 from lidarkit.io.table import Table, is_blank, read_table
-from lidarkit.io.text import decode, is_number, to_number
+from lidarkit.io.text import is_number
 
 #: In the header of a table of simulated spectra, this stands for "wavelength".
 SIMULATED_HEADING = "simulated wavelength (nm)"
-_ENVI_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 
 
 class _Schema(Schema):
@@ -123,7 +121,7 @@ def _spectra(
         raise LidarkitError(f"{path} holds no wavelengths in order. {_SCHEMA.advice}")
     if len(centres) > 2 and centres[0] == 1 and (steps == 1).all():
         raise LidarkitError(f"{path} counts bands where wavelengths belong. {_SCHEMA.advice}")
-    to_nm = 1000 if centres.max() < 100 else 1
+    to_nm = envi.to_nanometres(centres)
     coords = {
         name: ("band", (numbers > 0) if name == "good_band" else numbers * to_nm)
         for name, numbers in bands.items()
@@ -180,27 +178,15 @@ def _read_rows(table: Table, scale: float | None) -> xr.DataArray:
 
 
 def _read_library(path: Path, scale: float | None) -> xr.DataArray:
-    data = envi.data_file(path)
-    beside = (
-        path.with_suffix(".hdr"),
-        path.with_name(path.name + ".hdr"),
-        path.with_suffix(".HDR"),
-    )
-    if (header := next((p for p in beside if p.is_file()), None)) is None:
-        raise LidarkitError(f"{path} needs its header, {beside[0].name}, beside it.")
-    entries = re.findall(
-        r"^\s*([^=;\n]+?)\s*=\s*(\{.*?\}|[^\n]*)", decode(header, None)[0], re.M | re.S
-    )
-    fields = {key.lower(): value.strip().strip("{}") for key, value in entries}
-
-    def numbers(key: str, otherwise: str = "") -> np.ndarray:
-        cells = filter(None, re.split(r"[,\s]+", fields.get(key, otherwise)))
-        return np.array([to_number(cell, ".") for cell in cells], float)
-
+    data = envi_header.data_file(path)
+    if (header := beside(path, ".hdr")) is None:
+        raise LidarkitError(f"{path} needs its header, {path.stem}.hdr, beside it.")
+    stated = envi_header.read_header(header)
+    numbers = stated.numbers
     try:
         (bands,), (count,), (kind,) = (numbers(key) for key in ("samples", "lines", "data type"))
-        (offset,), (order,) = (numbers(key, "0") for key in ("header offset", "byte order"))
-        dtype = np.dtype("<>"[int(order)] + _ENVI_TYPES[int(kind)])
+        offset, order = (stated.number(key) for key in ("header offset", "byte order"))
+        dtype = np.dtype("<>"[int(order)] + envi_header.TYPES[int(kind)])
         shape = int(count), int(bands)
         stored = data.read_bytes()[int(offset) :]
     except (ValueError, KeyError, IndexError):
@@ -209,10 +195,7 @@ def _read_library(path: Path, scale: float | None) -> xr.DataArray:
         ) from None
     listed = {"wavelength": "wavelength", "fwhm": "fwhm", "good_band": "bbl"}
     coords = {name: found for name, key in listed.items() if len(found := numbers(key)) == bands}
-    if (
-        list(numbers("bands", "1")) != [1]
-        or not np.isfinite(coords.get("wavelength", np.nan)).all()
-    ):
+    if stated.number("bands", 1) != 1 or not np.isfinite(coords.get("wavelength", np.nan)).all():
         raise LidarkitError(
             f"{header} does not describe a spectral library, which has one band and a wavelength "
             "for each sample. Read an image with lk.read_raster."
@@ -221,8 +204,8 @@ def _read_library(path: Path, scale: float | None) -> xr.DataArray:
         raise LidarkitError(f"{data} is truncated. Copy or download it again.")
     values = np.frombuffer(stored, dtype, shape[0] * shape[1]).reshape(shape).T.astype(float)
     values[np.isin(values, numbers("data ignore value"))] = np.nan
-    names = [" ".join(name.split()) for name in fields.get("spectra names", "").split(",")]
+    names = stated.names("spectra names")
     if len(names) != count or not all(names):
         names = [f"{data.stem} {number + 1}" for number in range(shape[0])]
-    divisor = scale or next(iter(numbers("reflectance scale factor")), 1) or 1
+    divisor = scale or stated.number("reflectance scale factor") or 1
     return _spectra(data, values / divisor, names, coords)

@@ -4,11 +4,13 @@ import geopandas
 import pandas as pd
 import pytest
 import shapely
+from contract import CRS, degrees
 from support import EAST, NORTH
 
 from lidarkit.core.vector import read_polygons
 from lidarkit.errors import LidarkitError, LidarkitWarning
 from lidarkit.io import write_vectors
+from lidarkit.io.kml import write_kml_lines
 
 
 @pytest.fixture
@@ -75,3 +77,20 @@ def test_what_a_format_would_lose_is_refused(layer, tmp_path):
         with pytest.raises(LidarkitError, match=message):
             write_vectors(data, tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def test_twd67_lands_rightly_in_degrees(tmp_path):
+    line = shapely.LineString([(EAST, NORTH), (EAST + 9, NORTH)])
+    lines = geopandas.GeoDataFrame({"line": [1], "altitude": [900]}, geometry=[line], crs=CRS)
+    write_vectors(lines, tmp_path / "a.geojson")
+    write_kml_lines(lines, tmp_path / "a.kml", name="line", altitude="altitude")
+    for path in tmp_path.iterdir():
+        start = geopandas.read_file(path).geometry[0].coords[0][:2]
+        assert start == pytest.approx(degrees(EAST, NORTH), abs=1e-6)
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson"])
+def test_an_input_is_replaced_on_purpose(layer, suffix, tmp_path):
+    layer.to_file(path := tmp_path / f"a.{suffix}")
+    write_vectors(read_polygons(path, "")[:1], path, overwrite=True)
+    assert len(geopandas.read_file(path)) == 1

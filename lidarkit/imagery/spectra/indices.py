@@ -17,6 +17,10 @@ _RANGES = {
     "red": ((650, 680), (610, 695)),
     "nir": ((840, 880), (750, 920)),
 }
+# The counts of the darkest red in a scene, from a reflectance of 0 to one of about 0.2 for Landsat
+# (0 is 5000 at Level 1, and 7273 at Level 2), and to 0.08 for Sentinel-2.
+_LANDSAT_FLOOR, _SENTINEL_FLOOR = (4900, 15000), (950, 1800)
+_MOST_SATELLITE_BANDS = 26  # With the quality bands that a stack may hold.
 _NAMES = {"green": ("green",), "red": ("red",), "nir": ("nir", "nearinfrared", "nir08")}
 
 
@@ -62,6 +66,8 @@ def index(
         raise LidarkitError(f"{name!r} is not an index. Choose from {', '.join(_INDICES)}.")
     low = colour(image, "red", red)
     high = colour(image, "green", green) if name == "greenness" else colour(image, "nir", nir)
+    if name != "greenness" and image.sizes["band"] <= _MOST_SATELLITE_BANDS:
+        _warn_of_offset(image, low, high)
     if name == "pvi":
         if np.shape(soil_line) != (2,):
             raise LidarkitError(f"soil_line must be (slope, intercept), not {soil_line!r}.")
@@ -80,6 +86,43 @@ def index(
     else:
         above, below = high - low, high + low
     return product(above / below.where(below > 0), name, image)
+
+
+def _warn_of_offset(image: xr.DataArray, red: xr.DataArray, nir: xr.DataArray) -> None:
+    """Leaves and water are nearly black in red. If they are not, an offset is in the counts."""
+    if image.attrs.get("units"):
+        return
+    if red.chunks:  # Only the middle of a lazy image is read.
+        part = {d: slice(max(n // 2 - 128, 0), n // 2 + 128) for d, n in red.sizes.items()}
+    else:
+        part = {d: slice(None, None, n // 500 + 1) for d, n in red.sizes.items()}
+    low, high = (band.isel(part).values.ravel().astype(float) for band in (red, nir))
+    known = (low > 0) & (high > 0)
+    low, high = low[known], high[known]
+    if not len(low):
+        return
+    if np.median(low) < 7:  # Counts that were only divided by 10,000 are whole when multiplied.
+        low, high = low * 10000, high * 10000
+        if len(np.unique(low)) < 50 or np.abs(low - low.round()).max() > 0.02:
+            return
+    darkest, darkest_nir = np.percentile([low, high], 0.5, axis=1)
+    has_leaves = np.percentile(high - low, 99) > 1500
+    has_water = darkest_nir < min(darkest, 1400)
+    if _LANDSAT_FLOOR[0] < min(darkest, darkest_nir) and darkest < _LANDSAT_FLOOR[1]:
+        kind = "Landsat Collection 2"
+        cure = "counts * 2.75e-5 - 0.2 (at Level 1, counts * 2e-5 - 0.1)"
+    elif (
+        _SENTINEL_FLOOR[0] < min(darkest, darkest_nir)
+        and darkest < _SENTINEL_FLOOR[1]
+        and (has_leaves or has_water)
+    ):
+        kind, cure = "Sentinel-2 since 2022", "(counts - 1000) / 10000"
+    else:
+        return
+    warn(
+        f"{name_of(image, 'The image')} has next to no red below {darkest:.0f} counts, as if it "
+        f"still had the offset of {kind}, which makes an index far too low. If so, use {cure}."
+    )
 
 
 def fit_soil_line(
