@@ -1,6 +1,7 @@
 """The one error and the one warning that input can cause."""
 
 import math
+import sys
 import warnings
 from numbers import Real
 
@@ -17,7 +18,10 @@ class LidarkitWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Tell the user what was assumed or left out."""
-    warnings.warn(message, LidarkitWarning, stacklevel=3)
+    level, frame = 2, sys._getframe(1)  # The warning belongs to the user's own line.
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("lidarkit."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, LidarkitWarning, stacklevel=level)
 
 
 def require_between(low: float, high: float, unit: str, **arguments: object) -> None:

@@ -204,6 +204,15 @@ class Edits(Result):
     def __len__(self) -> int:
         return len(self._steps)
 
+    def _as_calls(self) -> list[tuple[str, dict[str, Any]]]:
+        """The calls that make these edits, for a history."""
+        calls = []
+        for step in self._steps:
+            given = {k: v for k, v in asdict(step).items() if v is not None}
+            name, shape = ("profile_box", "line") if step.width else ("polygon", "polygon")
+            calls.append((name, {shape: shapely.from_wkt(given.pop("shape"))} | given))
+        return calls
+
     def _then(self, step: _Step) -> Self:
         return replace(self, _steps=(*self._steps, step))
 

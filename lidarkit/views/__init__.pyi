@@ -1,17 +1,21 @@
 from .base import layout
 from .editor import Editor
 from .figures import banner, plot_rasters
+from .inputs import keep_work, needs
 from .inspector import Inspector
+from .live import Live
 from .map import Map
 from .outline_editor import OutlineEditor
 from .profile import Profile
 from .scene import Scene
-from .sliders import Sliders
+from .sliders import Fixed, Sliders
 from .training_areas import TrainingAreas
 
 __all__ = [
     "Editor",
+    "Fixed",
     "Inspector",
+    "Live",
     "Map",
     "OutlineEditor",
     "Profile",
@@ -19,6 +23,8 @@ __all__ = [
     "Sliders",
     "TrainingAreas",
     "banner",
+    "keep_work",
     "layout",
+    "needs",
     "plot_rasters",
 ]

@@ -8,17 +8,18 @@ from typing import Any
 import geopandas
 import ipywidgets
 import numpy as np
+import shapely
 import xarray as xr
 
 from lidarkit.core.classes import PALETTE
-from lidarkit.core.crs import crs_of, horizontal_part, same_crs
-from lidarkit.core.datums import transformer_between
+from lidarkit.core.crs import crs_of
+from lidarkit.core.datums import move
 from lidarkit.core.history import is_simulated
-from lidarkit.core.raster import transform_of
+from lidarkit.core.raster import as_raster, transform_of
 from lidarkit.errors import LidarkitError
-from lidarkit.imagery.stack import as_cube
 from lidarkit.plotting.display import Figure, literal
-from lidarkit.views.base import View, column, small_text
+from lidarkit.views.base import View, catch_up, column, is_live, small_text
+from lidarkit.views.drawings import drawn_table
 from lidarkit.views.map import Map
 
 _KEPT = "ABCD"
@@ -35,53 +36,69 @@ class Inspector(View):
     spectra : xarray.DataArray, optional
         A cube, which may be lazy; or several by name, to be told apart by their dashes.
     waveform : xarray.DataArray, optional
-        A raster from `lk.waveform.rasterize` or `rasterize_returns`; or several by name.
+        A raster from `lk.waveform.rasterize` or `rasterize_returns`; or several by name. Here
+        and in `spectra`, a view that has a raster as its value is followed.
     """
 
-    def __init__(
-        self, area: Map, *, spectra: Cubes | None = None, waveform: Cubes | None = None
-    ) -> None:
-        super().__init__()
+    def __init__(self, area: Map, *, spectra: Any = None, waveform: Any = None) -> None:
+        super().__init__(area)
         if not isinstance(area, Map) or (spectra is None and waveform is None):
             raise LidarkitError("An Inspector needs a Map, and spectra=, waveform= or both.")
-        self._area, self._clicks = area, 0
+        self._area = area
+        self._given: dict[str, Any] = {}
         self._cubes: dict[str, dict[str, xr.DataArray]] = {}
+        self._start_with: list[tuple[float, float]] = []
         self._places: dict[str, tuple[float, float]] = {}
         self._picture = ipywidgets.HTML()
         self.widget = column(self._picture, self._message)
         self.show(spectra=spectra, waveform=waveform)
-        area.on_click(self.read)
 
-    def show(self, *, spectra: Cubes | None = None, waveform: Cubes | None = None) -> None:
-        """Replace one or both rasters, and keep the clicked places."""
-        for kind, given in (("spectra", spectra), ("waveform", waveform)):
-            if given is not None:
-                named = given if isinstance(given, Mapping) and given else {"": given}
-                cubes = {name: _with_bins(as_cube(cube, kind)) for name, cube in named.items()}  # type: ignore[arg-type]
-                if not all({"x", "y"} <= set(cube.coords) for cube in cubes.values()):
-                    raise LidarkitError(f"{kind} needs x and y coordinates to be clicked on.")
-                self._cubes[kind] = cubes
-        self._draw()
+    @property
+    def places(self) -> geopandas.GeoDataFrame:
+        """The places that the charts show, with the letter of each `place`."""
+        latest = self._latest
+        places = latest._lettered()
+        points = [shapely.Point(place) for place in places.values()]
+        return drawn_table({"place": list(places)}, points, latest._area._frame.crs)
+
+    def show(self, *, spectra: Any = None, waveform: Any = None) -> None:
+        """Replace one or both rasters, or follow views of them, and keep the clicked places."""
+        new = {k: v for k, v in (("spectra", spectra), ("waveform", waveform)) if v is not None}
+        if not is_live(new):
+            self._take(new)  # So that bad input is an error, and not a card.
+        self._given |= new
+        self._follow("charts", self._put, self._given, always=True)
 
     def read(self, x: float, y: float) -> None:
-        """Inspect a place from code, just as a click does."""
-        self._places[_KEPT[self._clicks % len(_KEPT)]] = float(x), float(y)
-        self._clicks += 1
-        east, north = np.transpose(list(self._places.values()))
-        marks = geopandas.points_from_xy(east, north)
-        self._area.show(
-            geopandas.GeoDataFrame({"place": list(self._places)}, geometry=marks),
-            "Clicked",
-            color="place",
-        )
+        """Inspect a place from code, just as a click does.
+
+        In the cell that makes the view, this gives a place to show until there is a click.
+        """
+        if self._is_starting:
+            self._start_with.append((float(x), float(y)))
+            self.show()
+        elif (float(x), float(y)) not in self._places.values():
+            self._area._read(float(x), float(y))
+            catch_up()
+
+    def _lettered(self) -> dict[str, tuple[float, float]]:
+        places = [*self._start_with, *self._area.clicks]
+        return {_KEPT[n % len(_KEPT)]: place for n, place in enumerate(places)}
+
+    def _take(self, given: Mapping[str, Cubes]) -> None:
+        for kind, cubes in given.items():
+            named = cubes if isinstance(cubes, Mapping) and cubes else {"": cubes}
+            self._cubes[kind] = {name: _with_bins(_as_cube(c, kind)) for name, c in named.items()}
+
+    def _put(self, given: Mapping[str, Cubes]) -> None:
+        self._take(given)
+        self._places = self._lettered()
+        if self._places or "Clicked" in self._area._layers:
+            self._area.show(self.places, "Clicked", color="place")
         self._draw()
 
     def _values(self, cube: xr.DataArray, x: float, y: float) -> np.ndarray:
-        ours, theirs = self._area._frame.crs, crs_of(cube)
-        if ours and theirs and not same_crs(ours, theirs):
-            x, y = transformer_between(horizontal_part(ours), horizontal_part(theirs)).transform(
-                x, y
-            )
+        x, y = move(x, y, self._area._frame.crs, crs_of(cube))
         t = transform_of(cube)
         row, across = (y - t.f) / t.e, (x - t.c) / t.a
         if not (0 <= row < cube.shape[1] and 0 <= across < cube.shape[2]):
@@ -118,6 +135,11 @@ class Inspector(View):
             f'<img class="lidarkit-inspector" src="{figure.data_url()}" style="max-width:100%">'
             + small_text(" · ".join(notes) or "Click the map to see a cell.")
         )
+
+
+def _as_cube(raster: Any, kind: str) -> xr.DataArray:
+    cube = as_raster(raster, f"An Inspector's {kind}=")
+    return cube if cube.ndim == 3 else cube.drop_vars("band", errors="ignore").expand_dims("band")
 
 
 def _with_bins(cube: xr.DataArray) -> xr.DataArray:

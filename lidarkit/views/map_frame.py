@@ -4,6 +4,7 @@ import io
 import math
 from typing import Any
 
+import geopandas
 import numpy as np
 import pyproj
 import shapely
@@ -11,12 +12,14 @@ import xarray as xr
 from matplotlib.image import imsave
 
 from lidarkit.core.crs import crs_of, crs_units, horizontal_part
+from lidarkit.core.datums import transformer_at
 from lidarkit.core.raster import box_of, transform_of
-from lidarkit.errors import LidarkitError
+from lidarkit.core.vector import in_crs
+from lidarkit.errors import LidarkitError, warn
 from lidarkit.plotting.display import png_url
 
 _EQUATOR = 40_075_016.686  # The width of Web Mercator's world, in metres.
-_MERCATOR = pyproj.Transformer.from_crs(4326, 3857, always_xy=True)
+_MERCATOR = transformer_at(4326, 3857, (0, 0))
 
 
 class Frame:
@@ -27,7 +30,11 @@ class Frame:
         self._unit = crs_units(crs).horizontal
         self._degrees = None
         if crs is not None and not horizontal_part(crs).is_engineering:
-            degrees = pyproj.Transformer.from_crs(horizontal_part(crs), 4326, always_xy=True)
+            try:
+                degrees = transformer_at(crs, 4326, corner)
+            except LidarkitError as error:
+                warn(f"The map has no base map, since the data cannot be placed on one. {error}")
+                return
             longitude, latitude = degrees.transform(*corner)
             if abs(longitude) <= 360 and abs(latitude) < 85:
                 self._degrees = degrees
@@ -45,6 +52,14 @@ class Frame:
         if self._degrees:
             return self._degrees.transform(east, north, direction="INVERSE")
         return east / self._unit + self._corner[0], north / self._unit + self._corner[1]
+
+    def own(self, table: geopandas.GeoDataFrame) -> geopandas.GeoDataFrame:
+        """Vectors in the data's coordinates; those without a CRS are taken to be in them."""
+        if self.is_planar and table.crs and table.crs.is_geographic:
+            raise LidarkitError(
+                "This map has no CRS, so longitude and latitude cannot be placed on it."
+            )
+        return table if self.is_planar else in_crs(table, self.crs)
 
     def shape_to_map(self, shape: Any) -> Any:
         return shapely.transform(shape, self.to_map, interleaved=False)

@@ -11,13 +11,18 @@ import xarray as xr
 
 from lidarkit.core.classes import RED, YELLOW
 from lidarkit.core.crs import crs_of, metric_units
-from lidarkit.core.vector import in_crs
+from lidarkit.core.raster import transform_of
+from lidarkit.core.vector import polygons_in
 from lidarkit.errors import LidarkitError
 from lidarkit.terrain.landslides import Inventory, grow, measure
-from lidarkit.views.base import View, column, layout, small_text
+from lidarkit.views.base import View, column, current, is_live, layout, small_text
+from lidarkit.views.drawings import stored
+from lidarkit.views.kept import Kept
 from lidarkit.views.map import Map
+from lidarkit.views.outline_edits import Replay, nearest_corner
 from lidarkit.views.scene import Scene
 
+_CORNER_CELLS = 3  # How far a corner that was moved may lie from one of outlines found anew.
 _ADVICE = {
     "Select": "Click a slide to label or delete it.",
     "Grow": "Click inside a slide that has no outline.",
@@ -37,10 +42,12 @@ _ATTRIBUTES = {
 class OutlineEditor(View):
     """Add, grow, erase, split, reshape, label and delete landslides, with undo.
 
+    The edits are kept. They go by place, so they also apply to outlines that were found anew.
+
     Parameters
     ----------
     outlines : polygons, path, lk.terrain.landslides.Inventory or None
-        What to start from. It is left as it is.
+        What to start from. It is left as it is. A view that has outlines as its value is followed.
     dem : xarray.DataArray
         The ground that the outlines are draped on.
     image : xarray.DataArray, optional
@@ -61,22 +68,23 @@ class OutlineEditor(View):
         layers: xr.Dataset | None = None,
         attributes: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        super().__init__()
-        self._inventory = outlines if isinstance(outlines, Inventory) else Inventory(outlines)
+        super().__init__(dem)
+        self._source, self._edited = outlines, self._signal()
+        self._kept = Kept(self, "OutlineEditor", self._edited.changed, undo=self._take_back)
+        self._replay = Replay(crs_of(dem), _CORNER_CELLS * abs(transform_of(dem).a))
+        self._inventory = Inventory()
+        self._shown: Any = None
         self._map = Map(dem, "DEM", height=430)
-        if (moved := in_crs(table := self._inventory.outlines, crs_of(dem))) is not table:
-            self._inventory = Inventory(moved)
+        self._map._work.layout.display = "none"
         image = image.rename("Image") if isinstance(image, xr.DataArray) else image
         self._dem, self._image, self._layers = dem, image, layers
         self._unit = metric_units(dem, "OutlineEditor").horizontal
         self._selected: int | None = None
         if image is not None:
             self._map.show(image, "Image")
-        self._scene = Scene(dem, height=430, color=image, lines=self._inventory.outlines)
-        self._map.on_click(lambda x, y: self._answer(lambda: self._clicked(x, y)))
-        self._map.on_draw(lambda shape: self._answer(lambda: self._drew(shape)))
+        self._scene = Scene(dem, height=430, color=image)
+        self._map._takes = self._used
 
-        narrow = {"width": "auto"}
         self._tool = ipywidgets.ToggleButtons(
             options=[name for name in _ADVICE if name != "Grow" or layers is not None],
             style={"button_width": "auto"},
@@ -84,10 +92,9 @@ class OutlineEditor(View):
         self._tolerance = ipywidgets.FloatSlider(
             1, min=0.25, max=3, step=0.25, description="tolerance", layout={"width": "270px"}
         )
-        self._delete, self._undo, self._redo, self._label = (
-            ipywidgets.Button(description=name, layout=narrow)
-            for name in ("Delete", "Undo", "Redo", "Set labels")
-        )
+        self._delete = self._button("Delete", lambda: self._edit("remove", self._chosen()))
+        self._label = self._button("Set labels", self._set_labels)
+        self._undo, self._redo = self._kept.undo_button, self._kept.redo_button
         self._fields = {
             name: ipywidgets.Combobox(
                 options=list(choices),
@@ -97,91 +104,108 @@ class OutlineEditor(View):
             )
             for name, choices in (_ATTRIBUTES if attributes is None else attributes).items()
         }
-        for button, edit in (
-            (self._delete, lambda: self._inventory.remove(self._chosen())),
-            (self._undo, lambda: self._inventory.undo()),
-            (self._redo, lambda: self._inventory.redo()),
-            (self._label, self._labelled),
-        ):
-            button.on_click(lambda _, edit=edit: self._answer(lambda: self._adopt(edit())))
         self._tool.observe(lambda _: self._answer(self._show_state), "value")
         self._status = ipywidgets.HTML()
         self.widget = column(
             layout(
-                [self._tool, self._delete, self._undo, self._redo, self._tolerance],
+                [self._tool, self._delete, self._tolerance],
                 [*self._fields.values(), self._label],
             ),
             self._status,
+            self._kept.widget,
             self._message,
             layout([self._map, self._scene]),
         )
-        self._map.show(self._inventory.outlines, "Slides", color=RED)
-        self._show_state()
+        if not is_live(outlines):
+            self._replay.after(outlines, [])  # So that bad input is an error, and not a card.
+        self._follow("slides", self._redraw, always=True)
 
     @property
     def inventory(self) -> Inventory:
         """The slides with their history of edits."""
-        return self._inventory
+        editor = self._latest
+        editor._edited.read()
+        return editor._replay.after(current(editor._source), editor._kept.changes)
 
     @property
     def outlines(self) -> geopandas.GeoDataFrame:
         """The slides as they are now, measured on the DEM."""
-        return measure(self._inventory.outlines, self._dem)
+        return measure(self.inventory.outlines, self._latest._dem)
 
-    def _clicked(self, x: float, y: float) -> None:
-        if self._tool.value == "Grow" and self._layers is not None:
-            grown = grow(self._layers, (x, y), tolerance=self._tolerance.value)
-            self._adopt(self._inventory.add(grown), (x, y))
-        elif self._tool.value == "Select":
-            self._selected = self._inventory.at(x, y)
-            self._show_state()
+    @property
+    def value(self) -> geopandas.GeoDataFrame:
+        """The `outlines`, for the views that follow this one."""
+        return self.outlines
 
-    def _drew(self, shape: shapely.Geometry) -> None:
-        self._map._erase(shape.geom_type)
-        slides = self._inventory
+    def _used(self, shape: shapely.Geometry) -> bool:
+        """Take a click or a drawing for the chosen tool."""
+        self._answer(lambda: self._use(shape))
+        return True
+
+    def _use(self, shape: shapely.Geometry) -> None:
         match self._tool.value, shape.geom_type:
+            case "Grow", "Point":
+                assert self._layers is not None
+                grown = grow(self._layers, shape.coords[0], tolerance=self._tolerance.value)
+                self._edit("add", polygons_in(grown, crs_of(self._dem), "").union_all(), shape)
+            case "Select", "Point":
+                self._selected = self.inventory.at(shape.x, shape.y)
+                self._show_state()
             case "Add", "Polygon":
-                self._adopt(slides.add(shape), shape.representative_point().coords[0])
+                self._edit("add", shape, shapely.make_valid(shape).representative_point())
             case "Erase", "Polygon":
-                self._adopt(slides.erase(shape))
+                self._edit("erase", shape)
             case "Split", "LineString":
-                self._adopt(slides.split(shape))
+                self._edit("split", shape)
             case "Move corner", "LineString":
-                self._adopt(slides.move_corner(shape.coords[0], shape.coords[-1]))
-            case _:
+                corner = nearest_corner(self.inventory, shape.coords[0])
+                self._edit("move", shapely.LineString([corner, shape.coords[-1]]))
+            case _, "LineString" | "Polygon":
                 raise LidarkitError(
                     "Before you draw, choose Add or Erase for a polygon, and Split or Move corner "
                     "for a line."
                 )
 
-    def _chosen(self) -> int:
-        if self._selected is None:
-            raise LidarkitError("Select a slide first.")
-        return self._selected
+    def _chosen(self) -> shapely.Geometry | None:
+        return self.inventory.outlines.geometry.get(self._selected)
 
-    def _labelled(self) -> Inventory:
+    def _edit(self, do: str, shape: Any, select: Any = None, **facts: Any) -> None:
+        """Keep an edit, if it can be made, and select the slide at a place."""
+        if shape is not None:
+            change = {"shape": stored(shape)} | facts
+            edited = self._replay.apply(self.inventory, change | {"do": do})
+            if select is not None:
+                self._selected = edited.at(select.x, select.y)
+            self._kept.add(do, **change)
+
+    def _set_labels(self) -> None:
         shown = self._labels()
         typed = {name: field.value.strip() for name, field in self._fields.items()}
-        changed = {name: text or None for name, text in typed.items() if text != shown[name]}
-        return self._inventory.label(self._chosen(), **changed) if changed else self._inventory
+        if changed := {name: text or None for name, text in typed.items() if text != shown[name]}:
+            self._edit("label", self._chosen(), labels=changed)
+
+    def _take_back(self) -> None:
+        """Undo the kept changes first, and then those of an inventory that was given."""
+        if any(change["do"] != "back" for change in self._kept.standing):
+            self._kept.undo(lambda change: change["do"] != "back")
+        elif self.inventory.history:
+            self._kept.add("back")
 
     def _labels(self) -> dict[str, str]:
         table = self._inventory.outlines
         row = {} if self._selected is None else table.loc[self._selected]
         return {name: "" if pd.isna(row.get(name)) else str(row[name]) for name in self._fields}
 
-    def _adopt(self, inventory: Inventory, place: tuple[float, ...] | None = None) -> None:
-        """Take an edit, and select the slide at `place`."""
-        self._status.value = small_text("⏳ working…")
-        old, self._inventory, table = self._inventory.outlines, inventory, inventory.outlines
-        if place is not None:
-            self._selected = inventory.at(*place[:2])
-        elif self._selected not in table.index:
+    def _redraw(self) -> None:
+        self._inventory = self.inventory
+        table = self._inventory.outlines
+        if self._selected not in table.index:
             self._selected = None
         try:
-            if not table.geometry.equals(old.geometry):
+            if self._shown is None or not table.geometry.equals(self._shown):
                 self._map.show(table, "Slides", color=RED)
                 self._scene.show(self._dem, color=self._image, lines=table)
+                self._shown = table.geometry
         finally:
             self._show_state()
 
@@ -192,7 +216,7 @@ class OutlineEditor(View):
         for name, text in self._labels().items():
             self._fields[name].value, self._fields[name].disabled = text, chosen.empty
         self._delete.disabled = self._label.disabled = chosen.empty
-        self._undo.disabled, self._redo.disabled = not slides.history, not slides._can_redo
+        self._kept.show(can_undo=bool(slides.history))
         self._tolerance.layout.display = None if self._tool.value == "Grow" else "none"
         parts = [f"Slides: {len(slides)}.", f"Edits: {len(slides.history)}."]
         if slides.history:

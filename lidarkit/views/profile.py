@@ -21,7 +21,7 @@ from lidarkit.core.vector import as_line
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.plotting.display import Figure, literal
 from lidarkit.surface.sampling import cut_profile
-from lidarkit.views.base import View, column
+from lidarkit.views.base import View, column, is_live, peek
 from lidarkit.views.colours import class_colour
 from lidarkit.views.map import Map
 
@@ -38,7 +38,7 @@ class Profile(View):
     Parameters
     ----------
     cloud : xarray.Dataset
-        The points.
+        The points. Here and in `surfaces`, a view that has them as its value is followed.
     surfaces : dict, optional
         Rasters by name, in the cloud's coordinates.
     along : Map, line or list of (x, y), optional
@@ -52,14 +52,14 @@ class Profile(View):
 
     def __init__(
         self,
-        cloud: xr.Dataset,
-        surfaces: Mapping[str, xr.DataArray] | None = None,
+        cloud: xr.Dataset | View,
+        surfaces: Mapping[str, Any] | None = None,
         *,
         along: Any = None,
         width: float = 2.0,
         ceiling: float | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(cloud)
         require_positive("metres", width=width)
         if ceiling is not None:
             require_positive("metres", ceiling=ceiling)
@@ -69,34 +69,42 @@ class Profile(View):
         self._on_box: Callable[[tuple[float, float], tuple[float, float]], object] | None = None
         self._marked: xr.Dataset | None = None
         self.widget = column(self._picture, self._message)
-        line = along.line if isinstance(along, Map) else along
-        self._line = _across(cloud) if line is None else as_line(line)
-        if isinstance(along, Map):
-            if line is None:
-                along.draw(self._line)
-            along.on_draw(self._follow)
+        self._along = along if isinstance(along, Map) else None
+        if self._along is None and along is not None:
+            self._line = as_line(along)
+        else:
+            self._line = _across(peek(cloud))
+        if self._along is not None and not any(
+            shape.geom_type == "LineString" for shape in self._along._start_with
+        ):
+            self._along._suggest(self._line)
         self.show(cloud, surfaces)
 
-    def show(self, cloud: xr.Dataset, surfaces: Mapping[str, xr.DataArray] | None = None) -> None:
-        """Redraw along the same line with other points or surfaces."""
+    def show(self, cloud: xr.Dataset | View, surfaces: Mapping[str, Any] | None = None) -> None:
+        """Redraw along the same line with other points or surfaces, or follow views of them."""
+        if self._along is not None and not is_live([cloud, surfaces]):
+            self._take(cloud, surfaces)  # So that bad input is an error, and not a card.
+        self._follow("profile", self._put, cloud, surfaces, always=self._along is not None)
+
+    def _put(self, cloud: xr.Dataset, surfaces: Mapping[str, xr.DataArray] | None) -> None:
+        if self._along is not None:
+            self._line = as_line(self._along.line or self._line)
+        self._take(cloud, surfaces)
+        self._redraw()
+
+    def _take(self, cloud: Any, surfaces: Mapping[str, xr.DataArray] | None) -> None:
         if not isinstance(surfaces, Mapping | None):
             raise LidarkitError("A profile needs its surfaces by name, as in {'DEM': dem}.")
         self._cloud, self._surfaces = cloud, {}
         for name, raster in (surfaces or {}).items():
             require_same_crs(cloud, raster := single_band(raster, "A profile"))
             self._surfaces[name] = raster * (height_unit(raster) / height_unit(cloud))
-        self._redraw()
 
     def _take_boxes(
         self, callback: Callable[[tuple[float, float], tuple[float, float]], object]
     ) -> None:
         """Let the user drag boxes, and call `callback(distances, heights)` with each."""
         self._on_box, self._picture.selectable = callback, True
-
-    def _follow(self, shape: Any) -> None:
-        if isinstance(shape, shapely.LineString):
-            self._line = as_line(shape)
-            self._redraw()
 
     def _redraw(self) -> None:
         cloud, line = self._cloud, self._line

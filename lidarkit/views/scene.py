@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from lidarkit.core.classes import RED
-from lidarkit.core.cloud import GROUND, class_name, classes_of, coordinates
+from lidarkit.core.cloud import class_name, coordinates, is_ground
 from lidarkit.core.crs import crs_of, metric_units, unit_name
 from lidarkit.core.history import is_simulated
 from lidarkit.core.raster import single_band, transform_of
@@ -38,14 +38,14 @@ class Scene(View):
 
     def __init__(
         self,
-        data: xr.Dataset | xr.DataArray,
+        data: xr.Dataset | xr.DataArray | View,
         *,
         height: int = 420,
         max_points: int = 150_000,
         subset: str = "all points",
         **style: Any,
     ) -> None:
-        super().__init__()
+        super().__init__(data)
         require_count(1, max_points=max_points)
         if subset not in _SUBSETS:
             raise LidarkitError(f"subset must be one of {', '.join(_SUBSETS)}, not {subset!r}.")
@@ -81,14 +81,16 @@ class Scene(View):
 
     def show(
         self,
-        data: xr.Dataset | xr.DataArray,
+        data: xr.Dataset | xr.DataArray | View,
         *,
-        color: str | xr.DataArray | None = None,
+        color: str | xr.DataArray | View | None = None,
         cmap: str | None = None,
         limits: Limits | None = None,
-        lines: geopandas.GeoDataFrame | None = None,
+        lines: geopandas.GeoDataFrame | View | None = None,
     ) -> None:
         """Replace what is shown, and keep the camera.
+
+        Where an argument is a view that has a value, such as `Sliders`, the scene follows it.
 
         Parameters
         ----------
@@ -102,6 +104,20 @@ class Scene(View):
         lines : geopandas.GeoDataFrame, optional
             Lines or outlines to draw. Those without heights are draped over the data.
         """
+        is_first = True
+
+        def put(data: Any, color: Any, lines: Any) -> None:
+            nonlocal is_first  # Later values leave the menu as the user has set it.
+            keeps_menu = isinstance(color, str) and not is_first and self._variable.value != color
+            scale = (None, None) if keeps_menu else (cmap, limits)
+            self._put(data, None if keeps_menu else color, *scale, lines)
+            is_first = False
+
+        self._follow("scene", put, data, color, lines)
+
+    def _put(
+        self, data: Any, color: Any, cmap: str | None, limits: Limits | None, lines: Any
+    ) -> None:
         if isinstance(data, xr.Dataset):
             coordinates(data, "A scene")
             names = [str(name) for name, v in data.data_vars.items() if v.dims == ("point",)]
@@ -121,7 +137,7 @@ class Scene(View):
         self._redraw()
 
     def _follow_menus(self) -> None:
-        if self._drawn != (self._variable.value, self._subset.value):
+        if self._drawn and self._drawn != (self._variable.value, self._subset.value):
             if self._drawn[0] != self._variable.value:
                 self._scale = None, None
             self._redraw()
@@ -194,11 +210,7 @@ class Scene(View):
 
     def _points(self, cloud: xr.Dataset) -> tuple[np.ndarray, np.ndarray, None, str]:
         name, subset = self._drawn
-        wanted = (
-            (classes_of(cloud) == GROUND) == (subset == "ground")
-            if subset != "all points"
-            else slice(None)
-        )
+        wanted = is_ground(cloud) == (subset == "ground") if subset != "all points" else slice(None)
         index = np.arange(cloud.sizes["point"])[wanted]
         total = len(index)
         if total > self._max_points:
@@ -224,11 +236,10 @@ class Scene(View):
         if isinstance(self._drape, xr.DataArray):
             drape = drawable(self._drape, "A scene")
             as_is = (0, 255) if drape.ndim == 3 and drape.dtype == np.uint8 else None
-            if drape.ndim == 3:
-                drape = xr.concat([align(band, raster, heights=False) for band in drape], "band")
-            else:
-                drape = align(drape, raster, heights=False)
-            over, scale = paint(drape, self._scale[0] or "viridis", self._scale[1] or as_is)
+            drape = align(drape, raster, heights=False)
+            over, scale = paint(
+                drape, self._scale[0] or drape.attrs.get("cmap", "viridis"), self._scale[1] or as_is
+            )
             shade = paint(raster)[0][..., :3].mean(axis=-1, keepdims=True)
             colours = np.where(over[..., 3:] > 0, over * (0.55 + 0.45 * shade / 255), shade).astype(
                 np.uint8

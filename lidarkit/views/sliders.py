@@ -1,26 +1,33 @@
 """Sliders on the arguments of any function or method."""
 
 import dataclasses
-import inspect
-import sys
-import time
-import warnings
 from collections.abc import Callable, Mapping
-from html import escape
+from numbers import Real
 from typing import Any
 
 import ipywidgets
 
-from lidarkit.core.classes import ORANGE
-from lidarkit.errors import LidarkitError, LidarkitWarning
-from lidarkit.plotting.display import Card
-from lidarkit.views.base import View, column
+from lidarkit.core.steps import public_name
+from lidarkit.errors import LidarkitError
+from lidarkit.views.base import WORKING, catch_up, column
+from lidarkit.views.cards import note_html
+from lidarkit.views.kept import Kept
+from lidarkit.views.live import Live
 
 _SETTLE_SECONDS = 0.08
 
 
-class Sliders(View):
-    """Call `target` again whenever a control moves.
+@dataclasses.dataclass(frozen=True)
+class Fixed:
+    """A list, tuple or dict that `Sliders` passes on as it is, and makes no control of."""
+
+    value: Any
+
+
+class Sliders(Live):
+    """Call `target` again whenever a control moves, or a view that it reads has changed.
+
+    It follows other views, and they follow it, as `Live` does. The controls' setting is kept.
 
     Parameters
     ----------
@@ -34,7 +41,8 @@ class Sliders(View):
         controls; without `then`, the value itself is.
     **controls
         For each argument: `(lowest, highest, step)` or `(lowest, highest, step, unit)` for a
-        slider; a list, or a dict of values by label, for a menu; anything else is passed as it is.
+        slider; a list, or a dict of values by label, for a menu; anything else is passed as it is,
+        and so is a list or tuple that is wrapped in `Fixed`.
 
     Examples
     --------
@@ -50,112 +58,138 @@ class Sliders(View):
     def __init__(
         self, target: Any, /, *args: Any, then: Callable[[Any], Any] | None = None, **controls: Any
     ) -> None:
-        super().__init__()
-        self._fixed: dict[str, Any] = {}
-        if dataclasses.is_dataclass(target) and not isinstance(target, type):
-            fields = [f for f in dataclasses.fields(target) if getattr(target, f.name) != f.default]
-            self._fixed, target = {f.name: getattr(target, f.name) for f in fields}, type(target)
-        self._target, self._args, self._then = target, args, then
-        self._signature = inspect.signature(target)
-        try:
-            self._signature.bind(*args, **self._fixed | controls)
-        except TypeError as error:
-            raise LidarkitError(
-                f"These controls do not fit {_public_name(target)}: {error}."
-            ) from error
-
-        self._controls: dict[str, ipywidgets.ValueWidget] = {}
-        for name, control in controls.items():
-            if isinstance(control, tuple | list | Mapping):
-                parameter = self._signature.parameters.get(name)
-                default = self._fixed.pop(name, parameter.default if parameter else None)
-                self._controls[name] = _control(name, control, default)
-                self._controls[name].observe(self._moved, "value")
-            else:
-                self._fixed[name] = control
-        self._status, self._result = ipywidgets.HTML(), ipywidgets.HTML()
+        forms = {k: v for k, v in controls.items() if isinstance(v, tuple | list | Mapping)}
+        fixed = {k: v.value if isinstance(v, Fixed) else v for k, v in controls.items()}
+        self._prepare(target, args, then, fixed | dict.fromkeys(forms))
+        for name, form in forms.items():
+            parameter = self._signature.parameters.get(name)
+            default = self._defaults.get(name, parameter.default if parameter else None)
+            self._controls[name] = _control(name, form, default)
+            del self._fixed[name]
+        self._start_at = self._places = self._positions()
+        self._unsaved: dict[str, Any] = {}
+        self._kept = Kept(self, f"Sliders {public_name(self._target)}", self._put_back)
+        self._place(self._kept_positions())
+        for control in self._controls.values():
+            control.observe(self._moved, "value")
         knobs = ipywidgets.HBox(list(self._controls.values()), layout={"flex_flow": "row wrap"})
-        self.widget = column(knobs, self._status, self._message, self._result)
-        self._done: dict[str, Any] | None = None
+        self.widget = column(knobs, self._status, self._kept.widget, self._message, self._result)
         self._moves = 0
-        self._update()
-
-    @property
-    def value(self) -> Any:
-        """The target's result for the current setting. If that setting fails, so does this."""
-        self._update()
-        return self._value
-
-    @property
-    def call(self) -> str:
-        """The plain call that gives the current value."""
-        given = self._signature.bind_partial(*self._args).arguments
-        parts = [_source(name, value) for name, value in given.items()]
-        parts += [f"{name}={_source(name, value)}" for name, value in self._setting().items()]
-        return f"{_public_name(self._target)}({', '.join(parts)})"
+        self._start()
 
     def set(self, **values: Any) -> None:
-        """Move controls from code, and update at once."""
+        """Move controls from code, and update at once.
+
+        In the cell that makes the sliders, this says where they start, and a setting that you
+        have made by hand comes first.
+        """
+        places = {}
         for name, value in values.items():
             control = self._controls.get(name)
             if control is None:
                 raise LidarkitError(
                     f"There is no control {name!r}; there are {', '.join(self._controls)}."
                 )
-            if not (
-                control.min <= value <= control.max
-                if hasattr(control, "min")
-                else value in dict(control.options).values()
-            ):
+            if hasattr(control, "min"):
+                places[name] = value if _fits(control, value) else None
+            else:
+                labels = (k for k, v in control.options if v is value or _are_equal(v, value))
+                places[name] = next(map(str, labels), None)
+            if places[name] is None:
                 raise LidarkitError(f"The control {name} cannot be set to {value!r}.")
-        for name, value in values.items():
-            self._controls[name].value = value
+        if self._is_starting:
+            self._start_at = self._start_at | places
+            self._place(self._kept_positions())
+        else:
+            self._put(places)
         self._update()
-
-    def refresh(self) -> None:
-        """Compute again at the same setting, once other inputs of the target have changed."""
-        self._done = None
-        self._update()
+        catch_up()
+        if self._error:
+            raise self._error
 
     def _setting(self) -> dict[str, Any]:
-        moved = {name: control.value for name, control in self._controls.items()}
-        # The browser's steps leave tails such as 0.30000000000000004.
-        return self._fixed | {k: round(v, 10) if type(v) is float else v for k, v in moved.items()}
+        return self._fixed | {name: _value(control) for name, control in self._controls.items()}
+
+    def _positions(self) -> dict[str, Any]:
+        """Each slider's number and each menu's label, which is how they are kept."""
+        return {
+            name: _value(control) if hasattr(control, "min") else str(control.label)
+            for name, control in self._controls.items()
+        }
+
+    def _kept_positions(self) -> dict[str, Any]:
+        moved: dict[str, Any] = {}
+        for change in self._kept.changes:
+            moved |= change["to"] if isinstance(change.get("to"), dict) else {}
+        moved = {name: place for name, place in moved.items() if name in self._controls}
+        unfit = {k: place for k, place in moved.items() if not _fits(self._controls[k], place)}
+        notes = [f"{k} was {v!r}, which this control no longer offers." for k, v in unfit.items()]
+        self._trouble("kept", note_html(notes, "Not restored"))
+        return self._start_at | {name: moved[name] for name in moved if name not in unfit}
+
+    def _place(self, places: dict[str, Any]) -> None:
+        """Put the controls somewhere, as no change of the user's."""
+        self._put(places)
+        before, self._places = self._places, self._positions()
+        if self._places != before:
+            self._watcher.outdate()
+
+    def _put(self, places: dict[str, Any]) -> None:
+        self._is_placing = True
+        for name, place in places.items():
+            if hasattr(control := self._controls[name], "min"):
+                control.value = place
+            else:
+                control.index = [str(label) for label, _ in control.options].index(place)
+        self._is_placing = False
+
+    def _put_back(self) -> None:
+        self._place(self._kept_positions())
+        self._update()
 
     def _moved(self, _change: object) -> None:
-        self._moves += 1
-        move = self._moves
-        self._say("⏳ working…")
-        self._answer(lambda: self._update() if move == self._moves else None, _SETTLE_SECONDS)
+        if not self._is_placing:
+            self._moves += 1
+            move = self._moves
+            self._say(WORKING)
+            self._answer(lambda: self._settled() if move == self._moves else None, _SETTLE_SECONDS)
+
+    def _settled(self) -> None:
+        self._update()
+        self._say("failed" if self._error else f"✓ {self._seconds:.2f} s")
 
     def _update(self) -> None:
-        setting = self._setting()
-        if self._done is None or any(self._done[name] != setting[name] for name in self._controls):
-            self._done, started = None, time.perf_counter()
-            try:
-                with warnings.catch_warnings(
-                    record=True, action="always", category=LidarkitWarning
-                ) as caught:
-                    self._value = self._target(*self._args, **setting)
-                    shown = self._then(self._value) if self._then else self._value
-            except Exception:
-                self._result.value = ""
-                self._say("failed")
-                raise
-            notes = list(
-                dict.fromkeys(str(w.message) for w in caught if w.category is LidarkitWarning)
-            )
-            self._result.value = _html(shown) + (
-                _html(Card("Note", notes=notes, color=ORANGE)) if notes else ""
-            )
-            self._done, self._seconds = setting, time.perf_counter() - started
-        if all(self._setting()[name] == setting[name] for name in self._controls):
-            self._say(f"✓ {self._seconds:.2f} s")
+        if not self._is_running and (now := self._positions()) != self._places:
+            self._unsaved |= {name: now[name] for name in now if now[name] != self._places[name]}
+            self._places = now
+            self._watcher.outdate()
+        try:
+            super()._update()
+        finally:
+            # Only now, or a setting that runs the kernel out of memory would do so at every start.
+            if self._unsaved and not self._is_running:
+                moved, self._unsaved = self._unsaved, {}
+                self._kept.save("set", to=moved)
+                if self._positions() == self._places != self._kept_positions():
+                    self._put_back()  # Another kernel has moved other controls.
 
     def _say(self, state: str) -> None:
-        self._status.value = (
-            f'<span class="lidarkit-status"><code>{escape(self.call)}</code> &nbsp;{state}</span>'
-        )
+        super()._say(state if self._positions() == self._places else WORKING)
+
+
+def _value(control: ipywidgets.ValueWidget) -> Any:
+    # The browser's steps leave tails such as 0.30000000000000004.
+    return round(control.value, 10) if type(control.value) is float else control.value
+
+
+def _fits(control: Any, place: Any) -> bool:
+    if hasattr(control, "min"):
+        return isinstance(place, Real) and control.min <= place <= control.max
+    return place in [str(label) for label, _ in control.options]
+
+
+def _are_equal(first: Any, second: Any) -> bool:
+    return _is_plain(first) and _is_plain(second) and bool(first == second)
 
 
 def _control(name: str, form: tuple | list | Mapping, default: Any) -> ipywidgets.ValueWidget:
@@ -165,17 +199,14 @@ def _control(name: str, form: tuple | list | Mapping, default: Any) -> ipywidget
     }
     if not isinstance(form, tuple):
         options = list(form.items()) if isinstance(form, Mapping) else [(str(v), v) for v in form]
-        index = next(
-            (
-                i
-                for i, (_, v) in enumerate(options)
-                if _is_plain(v) and _is_plain(default) and v == default
-            ),
-            0,
-        )
+        index = next((i for i, (_, v) in enumerate(options) if _are_equal(v, default)), 0)
         return ipywidgets.Dropdown(options=options, index=index, description=name, **look)
-    if len(form) not in (3, 4) or not (form[0] < form[1] and form[2] > 0):
-        raise LidarkitError(f"The slider {name} needs (lowest, highest, step), not {form!r}.")
+    is_range = len(form) in (3, 4) and all(isinstance(number, Real) for number in form[:3])
+    if not (is_range and form[0] < form[1] and form[2] > 0):
+        raise LidarkitError(
+            f"The slider {name} needs (lowest, highest, step), not {form!r}. To pass those values "
+            f"as they are, write {name}=lk.views.Fixed({form!r})."
+        )
     low, high, step = form[:3]
     start = default if isinstance(default, int | float) else low + (high - low) // (2 * step) * step
     whole = all(isinstance(number, int) for number in (start, low, high, step))
@@ -193,43 +224,6 @@ def _control(name: str, form: tuple | list | Mapping, default: Any) -> ipywidget
 
 def _is_plain(value: Any) -> bool:
     """Whether `==` on a value gives one answer, as it does not for arrays."""
-    return value is None or isinstance(value, str | int | float) or dataclasses.is_dataclass(value)
-
-
-def _public_name(target: Any) -> str:
-    """How a notebook spells a function or class."""
-    name, module = getattr(target, "__name__", "function"), getattr(target, "__module__", "") or ""
-    if not module.startswith("lidarkit."):
-        return name
-    parts = module.split(".")
-    for depth in range(1, len(parts)):
-        package = sys.modules[".".join(parts[:depth])]
-        if name in getattr(package, "__all__", ()) and getattr(package, name) is target:
-            return ".".join(["lk", *parts[1:depth], name])
-    return name
-
-
-def _source(name: str, value: Any) -> str:
-    """A value as code; data goes by its name in the notebook, or else the argument's."""
-    if value is None or isinstance(value, str | int | float):
-        return repr(value)
-    if dataclasses.is_dataclass(value) and repr(value).startswith(f"{type(value).__name__}("):
-        return _public_name(type(value)) + repr(value).removeprefix(type(value).__name__)
-    import __main__
-
-    return next((k for k, v in list(vars(__main__).items()) if v is value and k[0] != "_"), name)
-
-
-def _html(shown: Any) -> str:
-    if shown is None:
-        return ""
-    if isinstance(shown, list | tuple):
-        return "".join(map(_html, shown))
-    if hasattr(shown, "data_url"):
-        return f'<img src="{shown.data_url()}" style="max-width:100%">'
-    if hasattr(shown, "_repr_html_"):
-        return (
-            '<div class="jp-RenderedHTMLCommon" style="line-height:1.4;'
-            f'padding:0">{shown._repr_html_()}</div>'
-        )
-    return f"<div>{escape(str(shown))}</div>"
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return value is None or isinstance(value, str | Real) or dataclasses.is_dataclass(value)

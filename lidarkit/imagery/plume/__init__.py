@@ -1,5 +1,5 @@
 """A plume at sea: masks, unmixing, and its series against earthquakes."""
 
-import lazy_loader
+from lidarkit.core.public import attach as _attach
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = _attach(__name__, __file__)
