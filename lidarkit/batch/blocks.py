@@ -15,10 +15,11 @@ from typing import Any
 import laspy
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from lidarkit.batch.index import Source
 from lidarkit.batch.workspace import Workspace, digest, stamp
-from lidarkit.core.cloud import NOISE
+from lidarkit.core import cloud as clouds
 from lidarkit.core.files import replacing
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.io.las_layout import Layout
@@ -113,7 +114,13 @@ def sort_part(work: Workspace, part: Part) -> str | None:
         header, packed = part.read()
     except LidarkitError as error:
         return str(error)
-    points = unpack(header, packed, BASIC)
+    points = unpack(header, packed, (*BASIC, "gps_time"))
+    cloud = xr.Dataset({name: ("point", values) for name, values in points.items()})
+    usable, virtual = clouds.measurements(cloud), clouds.virtual_points(cloud)
+    if part.variables is not None and virtual.any():
+        # These blocks lack the fields that tell a virtual point, and are never written out.
+        packed = packed.copy()
+        laspy.PackedPointRecord(packed, header.point_format)["synthetic"] = virtual.view(np.uint8)
     column, row = (block_of(points[name], part.block) for name in "xy")
     codes, keys = pd.factorize(block_keys(column, row), sort=True)
     # Sixteen-bit keys are sorted by radix, in linear time.
@@ -128,7 +135,6 @@ def sort_part(work: Workspace, part: Part) -> str | None:
         np.lib.format.write_array_header_2_0(file, np.lib.format.header_data_from_array_1_0(kept))
         file.write(kept.view(np.uint8).data)
 
-    usable = ~(np.isin(points["classification"], NOISE) | points["withheld"] | points["synthetic"])
     count = np.bincount(codes)
     start = count.cumsum() - count
     scaling = repr((header.scales.tolist(), header.offsets.tolist(), header.point_format.id))
@@ -151,12 +157,14 @@ def sort_part(work: Workspace, part: Part) -> str | None:
         "stride": stride,
         "step": np.abs(header.scales[:2]).max(),
         "pulses": np.count_nonzero(usable & (number <= 1)),
-        "zero_returns": np.count_nonzero(number == 0),
+        "zero_returns": np.count_nonzero((number == 0) & ~virtual),
+        "aside": clouds.set_aside(cloud),
+        "ground_aside": clouds.ground_set_aside(cloud, usable),
         "excess_returns": np.count_nonzero(number > returns),
-        "strips": np.flatnonzero(np.bincount(points["point_source_id"])).tolist(),
+        "strips": np.flatnonzero(np.bincount(points["point_source_id"][~virtual])).tolist(),
     }
-    if len(result["strips"]) == 1 and "gps_time" in header.point_format.dimension_names:
-        seconds = pd.unique(np.floor(packed["gps_time"]))
+    if len(result["strips"]) <= 1 and "gps_time" in points:
+        seconds = pd.unique(np.floor(points["gps_time"][~virtual]))
         seconds = np.sort(seconds[np.isfinite(seconds)])
         ends = np.flatnonzero(np.diff(seconds, prepend=-np.inf, append=np.inf) > 2)
         result["times"] = np.column_stack([seconds[ends[:-1]], seconds[ends[1:] - 1]]).tolist()

@@ -105,7 +105,10 @@ class Chunk:
                 variables[name][ends[-2] : ends[-1]] = values[rows]
         cloud = xr.Dataset(
             {n: (("point", f"{n}_element")[: v.ndim], v[: ends[-1]]) for n, v in variables.items()},
-            attrs={"sources": tuple(dict.fromkeys(str(s.part.source.path) for s in self.shares))},
+            attrs={
+                "sources": tuple(dict.fromkeys(str(s.part.source.path) for s in self.shares)),
+                "chunk": 1,
+            },
         )
         cloud = with_crs(cloud.assign_attrs({"simulated": 1} if self.simulated else {}), self.crs)
         if self.frame is not None:

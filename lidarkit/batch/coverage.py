@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
-from rasterio import features
 
 from lidarkit.batch.blocks import BASIC, BLOCK
 from lidarkit.batch.chunks import Box, Chunk
@@ -21,8 +20,8 @@ from lidarkit.batch.tallies import Plan, Points, tally
 from lidarkit.batch.workspace import Workspace, digest
 from lidarkit.core.cloud import class_name
 from lidarkit.core.crs import horizontal_part
-from lidarkit.core.raster import raster_on, transform_of
-from lidarkit.core.vector import polygons_in
+from lidarkit.core.raster import raster_like, raster_on, transform_of
+from lidarkit.core.vector import burn, polygons_in
 from lidarkit.geometry.grid import Grid
 from lidarkit.quality import voids
 from lidarkit.quality.coverage import Coverage
@@ -195,6 +194,7 @@ def _joined(
         sidelap=measure_sidelap(strips, covered, outline, unit),
         notes=tuple(notes),
         _void_side=side,
+        _aside=run.report_set_aside(),
     )
 
 
@@ -259,13 +259,11 @@ def _maps(
             :, : maps.shape[1], : maps.shape[2]
         ] += maps
     layers[:2] /= (plan.map_cell * run.units.horizontal) ** 2
-    transform = transform_of(raster_on(grid, layers[0], None))
-    outside = features.geometry_mask([outline], grid.shape, transform)
-    if not outside.all():
-        layers[:, outside] = np.nan
+    like = raster_on(grid, layers[0], run.crs).assign_attrs(run.origin)
+    if (inside := burn([outline], transform_of(like), grid.shape) > 0).any():
+        layers[:, ~inside] = np.nan
     return [
-        raster_on(grid, values, run.crs).rename(name).assign_attrs(run.origin | units)
-        for values, name, units in zip(
-            layers, ("pulses", "ground", "overlap"), [{"units": "per m²"}] * 2 + [{}], strict=True
-        )
+        raster_like(like, layers[0], "pulses", label="Pulse density", units="per m²"),
+        raster_like(like, layers[1], "ground", label="Ground density", units="per m²"),
+        raster_like(like, layers[2], "overlap", label="Strips over a cell"),
     ]

@@ -17,7 +17,7 @@ from lidarkit.batch.coverage import Extra, Request, measure_coverage
 from lidarkit.batch.index import index_files, list_files
 from lidarkit.batch.run import Run
 from lidarkit.batch.survey import Survey
-from lidarkit.core.crs import crs_of, height_unit, require_same_crs, with_crs
+from lidarkit.core.crs import crs_of, height_unit, require_same_crs, require_same_heights, with_crs
 from lidarkit.core.files import PathLike
 from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError
@@ -165,6 +165,7 @@ class _Check:
         if self.picture is None:
             self.reasons["on_dem"] = "Give the delivered DEM."
             return None
+        require_same_heights(self.picture, self.outline)  # The same heights grade both.
         if not np.isclose(height_unit(self.picture), height_unit(self.outline), rtol=1e-4):
             self.notes.append("The DEM's heights and the cloud's differ in unit.")
             stated = {"z": height_unit(self.outline)} | points.attrs.get("metres_per_unit", {})

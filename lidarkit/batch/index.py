@@ -2,6 +2,7 @@
 
 import os
 import struct
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,8 @@ import pyproj
 import shapely
 import xarray as xr
 
-from lidarkit.core.crs import crs_of, crs_units, metric_units, same_crs, with_crs
+from lidarkit.core.crs import crs_of, crs_units, metric_units, same_crs, vertical_datum, with_crs
+from lidarkit.core.crs_sense import sensible
 from lidarkit.core.files import PathLike, existing_file, refuse_input
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
@@ -123,7 +125,25 @@ def index_files(
                 f"{source.path} ({ours}) and the other files ({theirs}) differ in CRS or unit. "
                 "Name a missing one with crs= (--crs), or use lk.reproject."
             )
+    filled = [source for source in sources if source.count and source.path not in problems]
+    problems |= _on_other_datums(filled)
+    if filled:
+        metric_units(filled[0].outline(), "a survey")  # One warning of a stretched map serves all.
     return [source for source in sources if source.path not in problems], problems
+
+
+def _on_other_datums(sources: Sequence[Source]) -> dict[Path, str]:
+    """What is wrong with each file that states another vertical datum than most do."""
+    stated = {s.path: datum for s in sources if (datum := vertical_datum(s.crs))}
+    votes = Counter(stated.values())
+    usual = max(votes, key=votes.__getitem__, default=None)
+    return {
+        path: f"{path} ({datum}) and the other files ({usual}) have heights on different datums. "
+        "Change it with lk.surface.to_ellipsoidal and to_orthometric, or name the true system of "
+        "all with crs= (--crs)."
+        for path, datum in stated.items()
+        if datum != usual
+    }
 
 
 def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -179,7 +199,8 @@ def _source(path: Path, declared: pyproj.CRS | None) -> Source:
                 f"The header of {path.name} counts {header.point_count:,} points, but the file "
                 f"holds {layout.count:,}. All of them were read."
             )
-        crs, simulated = declared or read_crs(layout.source), header.system_identifier == SIMULATED
+        crs = sensible(declared or read_crs(layout.source), None, path.name)
+        simulated = header.system_identifier == SIMULATED
         source = Source(path, layout.count, box, crs, simulated, remarks=tuple(remarks))
     else:
         cloud = read_points(path, crs=declared)
@@ -187,5 +208,6 @@ def _source(path: Path, declared: pyproj.CRS | None) -> Source:
         box = (*low[:2], *high[:2], low[2], high[2])
         source = Source(path, cloud.sizes["point"], box, crs_of(cloud), is_simulated(cloud), True)
     if source.count:
-        metric_units(source.outline(), "a survey")
+        with warnings.catch_warnings(action="ignore"):
+            metric_units(source.outline(), "a survey")
     return source

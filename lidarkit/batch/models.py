@@ -94,7 +94,7 @@ def _model_chunk(work: Workspace, chunk: Chunk, key: str, settings: Settings) ->
     cloud, ends = chunk.load(work)
     if not settings.keep_classes:
         cloud = classify_noise(cloud)
-        if np.count_nonzero(clouds.valid_points(cloud) & ~clouds.flagged(cloud, "synthetic")) >= 3:
+        if np.count_nonzero(clouds.measurements(cloud)) >= 3:
             stop_if_asked()
             cloud = classify_ground(cloud, settings.method)
     stop_if_asked()
@@ -104,7 +104,7 @@ def _model_chunk(work: Workspace, chunk: Chunk, key: str, settings: Settings) ->
     rasters: dict[str, xr.DataArray] = {}
     if valid.any():
         rasters["dsm"] = chunk.crop(make_dsm(cloud, settings.cell))
-    if np.count_nonzero(valid & (classes == clouds.GROUND)) >= 3:
+    if np.count_nonzero(clouds.is_ground(cloud)) >= 3:
         rasters["dem"] = dem = chunk.crop(make_dem(cloud, settings.cell))
         if dem.size:
             rasters["distance"] = distance_to_ground(cloud, dem)

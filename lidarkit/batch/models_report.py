@@ -49,6 +49,7 @@ class Models(Result):
     accuracy: AccuracyReport | None
     notes: tuple[str, ...]
     _run: Run
+    _aside: dict[str, str]
 
     @property
     def files(self) -> "geopandas.GeoDataFrame":
@@ -68,7 +69,7 @@ class Models(Result):
         }
         title = f"Models made, but {len(self.problems)} of the files had to be left out"
         title, colour = (title, RED) if self.problems else ("Models made", GREEN)
-        return Card(title, facts, self.problems, colour, "simulated" in run.origin)
+        return Card(title, facts | self._aside, self.problems, colour, "simulated" in run.origin)
 
 
 def write_report(models: Models, results: Sequence[dict[str, Any]], distance: Mosaic) -> None:
@@ -87,6 +88,7 @@ def write_report(models: Models, results: Sequence[dict[str, Any]], distance: Mo
         "Density": f"{run.spacing() ** -2:.3g} points per m²",
         "Classes": "; ".join(f"{class_name(code)}: {n:,}" for code, n in enumerate(counts) if n),
         "Strips": f"{all_facts['strips'].explode().nunique():,}",
+        **models._aside,
     }
     chapters = [Chapter("Classified points", facts=points, notes=models.notes)]
     if models.problems:

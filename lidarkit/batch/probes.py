@@ -10,7 +10,7 @@ from lidarkit.batch.chunks import Chunk
 from lidarkit.batch.repeats import fingerprints
 from lidarkit.batch.tallies import Points
 from lidarkit.batch.workspace import Workspace
-from lidarkit.core.cloud import GROUND, classes_of
+from lidarkit.core.cloud import GROUND_CLASSES, in_classes
 from lidarkit.errors import LidarkitError
 from lidarkit.ground.scoring import score
 from lidarkit.quality.cloud_heights import probe_cloud
@@ -31,7 +31,7 @@ class StripPairs:
             with suppress(LidarkitError):  # One strip here, or no such ground.
                 pairs = compare_strips(cloud, max_slope=slope).assign(max_slope=slope)
                 rows += pairs.to_dict("records")
-                if set(np.flatnonzero(np.bincount(points.strip[points.own]))) <= compared(pairs):
+                if set(points.own_strips) <= compared(pairs):
                     break
         return rows
 
@@ -68,11 +68,11 @@ class Audit:
         copy = self.corrected.load(work)[0]
         theirs = fingerprints(*(copy[name].values for name in "xyz"))
         theirs, first = np.unique(theirs, return_index=True)
-        truth, counts = classes_of(copy)[first] == GROUND, {}
+        truth, counts = in_classes(copy, GROUND_CLASSES)[first], {}
         for sheet, rows in points.by_sheet.items():
             ours = fingerprints(points.x[rows], points.y[rows], points.z[rows])
             match = np.searchsorted(theirs, ours).clip(max=len(theirs) - 1)
             if (same := theirs[match] == ours).any():
-                s = score(points.classes[rows][same] == GROUND, truth[match[same]])
+                s = score(np.isin(points.classes[rows][same], GROUND_CLASSES), truth[match[same]])
                 counts[sheet] = [s.ground_kept, s.ground_lost, s.objects_kept, s.objects_removed]
         return counts

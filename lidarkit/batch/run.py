@@ -1,6 +1,7 @@
 """The steps that every job on a survey shares: sort the points, lay the chunks, work on each."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,6 +18,7 @@ from lidarkit.batch.chunks import Chunk, Frame, Share
 from lidarkit.batch.index import Source, file_table
 from lidarkit.batch.runner import Runner
 from lidarkit.batch.workspace import Workspace
+from lidarkit.core.cloud import describe_set_aside, warn_of_counts
 from lidarkit.core.crs import Units, crs_units
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.extent import mean_spacing
@@ -89,6 +91,14 @@ class Run:
         self.blocks, self.strays = blocks[~strays].reset_index(drop=True), blocks[strays]
         self.facts = dict(list(pd.DataFrame(facts).groupby("path", sort=False)))
         self.remarks += [remark for source in self.sources for remark in self._faults(source)]
+
+    def report_set_aside(self) -> str:
+        """Which points are no measurements, in words. If they are many, it warns as well."""
+        facts, total = pd.concat(self.facts.values()), sum(s.count for s in self.sources)
+        counts: Counter[str] = sum(map(Counter, facts["aside"]), Counter())
+        if self.blocks["usable"].any():
+            warn_of_counts("The survey", counts, total, np.sum(list(facts["ground_aside"]), 0))
+        return describe_set_aside(counts, total)
 
     def require_points(self) -> None:
         if not any(source.count for source in self.sources):

@@ -34,6 +34,9 @@ class Runner:
     client: Any
     workers: int | None
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Runner, (None, self.workers)  # A result that holds one outlives its connection.
+
     def run(self, label: str, tasks: Sequence[Callable[[], R]]) -> list[R]:
         """The tasks' results, in order. The first error ends the run."""
         if not tasks:

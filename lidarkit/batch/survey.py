@@ -155,7 +155,7 @@ class Survey(Result):
             results, distance = modelling.make_models(run, out, settings, self._chunk, buffer)
             if repeats := sum(result["repeats"] for result in results):
                 run.remarks.append(f"{repeats:,} points repeat another's x, y and z.")
-            accuracy = None
+            aside, accuracy = run.report_set_aside(), None
             if checkpoints is not None:
                 accuracy = check_surface(*surface_of(Mosaic([dem])), checkpoints, specification)
             models = Models(
@@ -167,6 +167,7 @@ class Survey(Result):
                 accuracy=accuracy,
                 notes=tuple(run.remarks),
                 _run=run,
+                _aside={"Set aside": aside} if aside else {},
             )
             write_report(models, results, distance)
         return models

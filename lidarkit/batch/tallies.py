@@ -53,9 +53,11 @@ class Points:
             self.cloud["point_source_id"].values,
         )
         self.own = chunk.owns(self.x, self.y)
-        self.valid = clouds.valid_points(self.cloud) & ~clouds.flagged(self.cloud, "synthetic")
+        self.valid = clouds.measurements(self.cloud)
+        self.virtual = clouds.virtual_points(self.cloud)
+        self.own_strips = np.flatnonzero(np.bincount(self.strip[self.own & ~self.virtual]))
         self.pulse = self.valid & (self.cloud["return_number"].values <= 1)
-        self.ground = self.valid & (self.classes == clouds.GROUND)
+        self.ground = self.valid & clouds.is_ground(self.cloud)
 
     @cached_property
     def counted(self) -> np.ndarray:
@@ -146,8 +148,8 @@ def _maps(points: Points) -> dict[str, Any]:
 
 def _strips(points: Points) -> list[dict[str, Any]]:
     found = []
-    for strip in np.flatnonzero(np.bincount(points.strip[points.own])):
-        member = points.strip == strip
+    for strip in points.own_strips:
+        member = (points.strip == strip) & ~points.virtual
         rows = np.flatnonzero(member & points.pulse)
         x, y, footprint = points.x[rows], points.y[rows], shapely.Polygon()
         if area := covered_area(x, y):

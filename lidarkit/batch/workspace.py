@@ -25,11 +25,13 @@ from lidarkit.errors import LidarkitError
 
 FORMAT_VERSION = 1
 FOLDER = ".lidarkit"
+# Raised when the same points come to give another result, so that older ones are made again.
+_REVISION = 2
 
 
 def digest(*things: object) -> str:
     """A name for whatever this version of lidarkit makes from some things."""
-    return hashlib.sha256(repr((__version__, things)).encode()).hexdigest()[:24]
+    return hashlib.sha256(repr((__version__, _REVISION, things)).encode()).hexdigest()[:24]
 
 
 def stamp(path: Path) -> list[int] | None:

@@ -166,7 +166,7 @@ def ground_set_aside(cloud: xr.Dataset, used: np.ndarray) -> tuple[int, int]:
 def warn_of_counts(name: str, counts: Mapping[str, int], total: int, ground: Iterable[int]) -> None:
     """Warn if the counts of `set_aside` and `ground_set_aside` are enough to change a result."""
     virtual, (lost, known) = counts.get(_SYNTHETIC, 0) + counts.get(_BLANK, 0), ground
-    lacks_ground = lost > _USUAL_ASIDE * known
+    lacks_ground = bool(lost > _USUAL_ASIDE * known)
     if (
         virtual > _USUAL_VIRTUAL * total
         or sum(counts.values()) > _USUAL_ASIDE * total

@@ -1,18 +1,30 @@
 """Vectors in the coordinates of other data; polygons to cells, and cells to polygons."""
 
+import threading
 from collections.abc import Iterable
 from typing import Any
 
 import geopandas
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 import xarray as xr
 from affine import Affine
 from rasterio import features
 
+from lidarkit.core.classes import CATEGORICAL, is_class_map
 from lidarkit.core.cloud import coordinates
-from lidarkit.core.crs import Data, crs_of, horizontal_part, parse_crs, same_crs
+from lidarkit.core.crs import (
+    Data,
+    crs_of,
+    crs_units,
+    ground_unit,
+    horizontal_part,
+    parse_crs,
+    require_same_heights,
+    same_crs,
+)
 from lidarkit.core.datums import move
 from lidarkit.core.history import name_of, provenance
 from lidarkit.core.raster import single_band, transform_of
@@ -22,6 +34,8 @@ from lidarkit.core.vector_files import read_vectors as read_vectors
 from lidarkit.errors import LidarkitError
 
 Window = tuple[slice, slice]
+# rasterio hides a warning of its own in a way that fails when two threads do so at once.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def in_crs(table: geopandas.GeoDataFrame, crs: Any) -> geopandas.GeoDataFrame:
@@ -50,6 +64,45 @@ def polygons_in(given: Any, crs: pyproj.CRS | None, what: str) -> geopandas.GeoD
     return table.set_crs(crs and horizontal_part(crs), allow_override=True)
 
 
+def rows_read(given: Any, table: geopandas.GeoDataFrame) -> Any:
+    """The index, in the user's table, of the rows that `read_vectors` made `table` of."""
+    if len(given) == len(table):
+        return given.index
+    void = given.is_empty & (given.geom_type == "GeometryCollection")
+    return given.index[~(given.geometry.isna() | void)]
+
+
+def surveyed_in(table: Any, data: xr.Dataset | xr.DataArray) -> Any:
+    """Surveyed points with `x` and `y` in the coordinates of some data, if they are a layer.
+
+    A column `z` is in the data's unit unless the layer's CRS or its heading states one, and
+    `attrs["metres_per_unit"]` then holds that. A plain table is returned as it is.
+    """
+    if not (
+        isinstance(table, geopandas.GeoDataFrame) and table.active_geometry_name and len(table)
+    ):
+        return table
+    own, crs = heights_crs(table), crs_of(data)
+    require_same_heights(own, data)
+    stated, placed = dict(table.attrs.get("metres_per_unit", {})), table.copy()
+    if not {"x", "y"} <= set(table.columns) or (own and crs and not same_crs(own, crs)):
+        if not table.geom_type.eq("Point").all():
+            raise LidarkitError(
+                f"Each row of {name_of(table, 'the surveyed points')} must be one point. Drop the "
+                "others."
+            )
+        places = in_crs(table, crs).geometry
+        placed = pd.DataFrame(table.drop(columns=places.name)).assign(x=places.x, y=places.y)
+        stated = {name: unit for name, unit in stated.items() if name not in ("x", "y")}
+    in_geometry = "z" not in table and table.has_z.all()
+    if in_geometry:
+        placed["z"] = table.geometry.z
+    if own and (len(own.axis_info) == 3 or (in_geometry and own.is_projected)):
+        stated.setdefault("z", crs_units(own).vertical)
+    placed.attrs = table.attrs | {"metres_per_unit": stated}
+    return placed
+
+
 def table_like(data: Any, columns: Any, geometry: Any, *inputs: Any) -> geopandas.GeoDataFrame:
     """Vectors that were drawn from a cloud or raster, in its CRS."""
     crs = crs_of(data)
@@ -57,7 +110,21 @@ def table_like(data: Any, columns: Any, geometry: Any, *inputs: Any) -> geopanda
         columns, geometry=list(geometry), crs=crs and horizontal_part(crs)
     )
     table.attrs = provenance(data, *inputs)
+    if crs and len(crs.axis_info) > 2:
+        table.attrs["heights_crs"] = crs.to_wkt()
     return table
+
+
+def heights_crs(table: Any) -> pyproj.CRS | None:
+    """The system that gives a table's heights their unit and datum. Its own CRS may be flat."""
+    own, noted = getattr(table, "crs", None), table.attrs.get("heights_crs")
+    return parse_crs(noted) if noted and not (own and len(own.axis_info) > 2) else own
+
+
+def length_unit(table: geopandas.GeoDataFrame, name: str) -> float:
+    """`ground_unit` in the middle of some projected vectors."""
+    west, south, east, north = table.total_bounds
+    return ground_unit(table.crs, (west + east) / 2, (south + north) / 2, name_of(table, name))
 
 
 def burn(
@@ -109,7 +176,8 @@ def patches(codes: np.ndarray, transform: Affine) -> tuple[list[shapely.Polygon]
     Cells that touch only at a corner are apart, so every polygon is valid.
     """
     values = codes.view(np.uint8) if codes.dtype == bool else codes.astype(np.int32, copy=False)
-    found = list(features.shapes(values, values != 0, 4, transform))
+    with _ONE_AT_A_TIME:
+        found = list(features.shapes(values, values != 0, 4, transform))
     shapes = [shapely.geometry.shape(shape) for shape, _ in found]
     return shapes, np.array([code for _, code in found], int)
 
@@ -137,7 +205,9 @@ def within(data: Data, shape: shapely.Geometry) -> Data:
     raster = raster.sel(x=slice(west, east), y=slice(north, south))
     inside = holds(shape, *np.meshgrid(raster["x"], raster["y"]))
     if not inside.all():
+        marks = {CATEGORICAL: 1} if is_class_map(raster) else {}  # NaN makes floats of the codes.
         raster = raster.copy(data=np.where(inside, raster.values, np.float32(np.nan)))
+        raster = raster.assign_attrs(marks)
     rows, columns = (np.flatnonzero(inside.any(axis)) for axis in (1, 0))
     if not len(rows):
         return raster[:0, :0]

@@ -11,13 +11,13 @@ import pandas as pd
 
 from lidarkit import __version__
 from lidarkit.core.classes import GREEN, ORANGE, RED
-from lidarkit.core.files import PathLike, existing_file, replacing
-from lidarkit.core.history import is_simulated, sources
+from lidarkit.core.files import PathLike, existing_file, inputs_of, replacing
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
 from lidarkit.io.exports import write_csv, write_layer
 from lidarkit.io.text import decode
 from lidarkit.plotting.display import Card, Result
-from lidarkit.quality import charts
+from lidarkit.quality.charts import sheet_map
 from lidarkit.quality.coverage import Coverage
 from lidarkit.quality.document import Chapter, write_document
 from lidarkit.quality.findings import COLUMNS, FAIL, NO_LIMIT, NOT_CHECKED, PASS, Measurements
@@ -81,21 +81,26 @@ class AcceptanceReport(Result):
         """The maps and tables behind the coverage requirements, unless this was read from JSON."""
         return self._found.coverage if self._found else None
 
-    def save(self, path: PathLike) -> Path:
-        """Write the report as .html or .json, its requirements as .csv, or its sheets as .gpkg."""
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the report as .html or .json, its requirements as .csv, or its sheets as .gpkg.
+
+        A file that was read is replaced only if you say to `overwrite`.
+        """
         path = Path(path).expanduser()
         suffix = path.suffix.lower()
         if suffix in (".html", ".htm"):
             card = self._card(brief=True)
-            write_document(path, "Acceptance report", card, self._chapters(), self.requirements)
+            write_document(
+                path, "Acceptance report", card, self._chapters(), self.requirements, overwrite
+            )
         elif suffix == ".json":
-            with replacing(path, sources(self.requirements)) as temporary:
+            with replacing(path, inputs_of(self.requirements, overwrite)) as temporary:
                 text = json.dumps(self._as_json(), indent=1, ensure_ascii=False, allow_nan=False)
                 temporary.write_text(text, encoding="utf-8")
         elif suffix == ".csv":
-            write_csv(self.requirements.reset_index(), path)
+            write_csv(self.requirements.reset_index(), path, overwrite=overwrite)
         elif suffix == ".gpkg" and self.sheets is not None:
-            write_layer(self.sheets, path)
+            write_layer(self.sheets, path, overwrite=overwrite)
         else:
             also = "" if self.sheets is None else ".gpkg, "
             raise LidarkitError(
@@ -165,6 +170,8 @@ class AcceptanceReport(Result):
             name: f"{verdict}: {note if verdict == NOT_CHECKED else f'{measured} (limit {limit})'}"
             for name, note, limit, measured, verdict in graded.itertuples(index=False)
         }
+        if self._found and self._found.coverage._aside:
+            facts = {**facts, "Set aside": self._found.coverage._aside}
         if brief:
             counts = graded["Verdict"].value_counts()
             facts = {"Requirements": ", ".join(f"{n} {name}" for name, n in counts.items())}
@@ -189,7 +196,7 @@ class AcceptanceReport(Result):
             tables = self._tables()
             sheets = tables["sheets"].rename(columns={"area": "area (m²)"})
             sheets = sheets.astype({"area (m²)": int}).replace({"result": {FAIL: "FAIL"}})
-            figure = charts.sheet_map(self.sheets)
+            figure = sheet_map(self.sheets)
             text = "A sheet's result covers its density, voids, filter audit and checkpoints."
             chapters += [Chapter("Sheets", text, table=sheets, figures=[figure])]
             chapters += found.coverage._chapters()

@@ -12,6 +12,7 @@ from lidarkit.core.files import PathLike
 from lidarkit.core.history import name_of, provenance
 from lidarkit.core.raster import box_of, gradient, single_band
 from lidarkit.core.regrid import sample
+from lidarkit.core.vector import surveyed_in
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.io.mosaic import Mosaic
 from lidarkit.quality.asprs import are_drawn, meets_asprs
@@ -37,7 +38,8 @@ def check_dem(
         The terrain model. It is read bilinearly at each checkpoint.
     points : pandas.DataFrame
         `x`, `y` and `z` in the DEM's coordinates and units, as from `lk.read_checkpoints`;
-        optionally `id`, `cover`, `terrain`, and `vegetation_height` in metres.
+        optionally `id`, `cover`, `terrain`, and `vegetation_height` in metres. A GeoDataFrame of
+        points may be in any CRS, but not on another vertical datum.
     spec : str or path
         "moi2012", "nlsc2008", "usgs_ql0" to "usgs_ql3", or a file made with `lk.quality.copy_spec`.
 
@@ -84,7 +86,7 @@ def check_surface(
 
 def placed(points: pd.DataFrame, data: xr.DataArray | xr.Dataset) -> tuple[pd.DataFrame, list[str]]:
     """Checkpoints in the units of a DEM or cloud, and what had to be assumed for that."""
-    units = metric_units(data, "check_dem")
+    units, points = metric_units(data, "check_dem"), surveyed_in(points, data)
     table, notes = _prepared(points, ("x", "y", "z")), []
     for name, stated in points.attrs.get("metres_per_unit", {}).items():
         own = units.vertical if name == "z" else units.horizontal
@@ -109,6 +111,9 @@ def _probe_raster(dem: xr.DataArray, x: np.ndarray, y: np.ndarray) -> tuple[np.n
 
     The slope right at a place would not do: a shed left in the DEM would widen its own tolerance.
     """
+    dem = dem.astype(
+        np.result_type(dem.dtype, np.float32), copy=False
+    )  # Whole metres are no classes.
     slope = dem.copy(data=np.degrees(np.arctan(np.hypot(*gradient(dem, "check_dem")))))
     dx, dy = (
         np.mgrid[-1:1:7j, -1:1:7j].reshape(2, -1)

@@ -1,21 +1,21 @@
 """The figures of an accuracy report."""
 
 import textwrap
-from itertools import cycle, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from shapely import plotting
 
-from lidarkit.core.classes import BLUE, GREEN, GREY, PALETTE, RED
+from lidarkit.core.classes import BLUE, GREEN, GREY, RED, colours_for
 from lidarkit.core.crs import crs_units, unit_name
 from lidarkit.core.history import is_simulated
-from lidarkit.plotting.display import Figure, literal
+from lidarkit.plotting.display import AxesLike, Figure, figure_and_axes, literal
 from lidarkit.plotting.pictures import draw_raster, label_map_axes
-from lidarkit.surface.relief import hillshade
+from lidarkit.surface import hillshade
 
 if TYPE_CHECKING:
     import geopandas
@@ -23,15 +23,22 @@ if TYPE_CHECKING:
 _ERROR = "DEM minus survey (m)"
 
 
-def histogram(points: pd.DataFrame) -> Figure:
+def add_key(axes: Axes, ax: AxesLike, place: str = "right center", **key: Any) -> None:
+    """A legend beside a figure of our own, or on the `axes` if the user gave them as `ax`."""
+    if ax is None:
+        axes.figure.legend(loc=f"outside {place}", frameon=False, **key)
+    else:
+        axes.legend(fontsize=8, **key)
+
+
+def histogram(points: pd.DataFrame, ax: AxesLike) -> Figure:
     groups = _by_cover(points)
-    figure = Figure(8, 3.2, simulated=is_simulated(points))
-    axes = figure.subplots()
+    figure, (axes,) = figure_and_axes(ax, 8, 3.2, simulated=is_simulated(points))
     axes.hist(
         [group["dz"] for group in groups.values()],
         bins=int(np.clip(2 * np.sqrt(len(points)), 8, 40)),
         stacked=True,
-        color=list(islice(cycle(PALETTE), len(groups))),
+        color=colours_for(groups),
         label=list(groups),
         edgecolor="white",
         linewidth=0.4,
@@ -39,15 +46,14 @@ def histogram(points: pd.DataFrame) -> Figure:
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set(xlabel=_ERROR, ylabel="Checkpoints", title="Distribution of the errors")
     axes.locator_params("y", integer=True)
-    figure.legend(loc="outside right center", frameon=False)
+    add_key(axes, ax)
     return figure
 
 
-def against_tolerance(points: pd.DataFrame) -> Figure:
+def against_tolerance(points: pd.DataFrame, ax: AxesLike) -> Figure:
     groups = {name: group.sort_values("tolerance") for name, group in _by_cover(points).items()}
     ordered = pd.concat(groups.values(), ignore_index=True)
-    figure = Figure(9, 3.8, simulated=is_simulated(points))
-    axes = figure.subplots()
+    figure, (axes,) = figure_and_axes(ax, 9, 3.8, simulated=is_simulated(points))
     edges, tolerance = np.arange(len(ordered) + 1) - 0.5, ordered["tolerance"].to_numpy()
     axes.stairs(
         tolerance, edges, baseline=-tolerance, fill=True, color=GREY, alpha=0.3, label="Tolerance"
@@ -71,13 +77,12 @@ def against_tolerance(points: pd.DataFrame) -> Figure:
         xlim=edges[[0, -1]], ylim=(-reach, reach), ylabel=label, title="Error against tolerance"
     )
     axes.axhline(0, color="black", linewidth=0.6)
-    figure.legend(loc="outside right center", frameon=False)
+    add_key(axes, ax)
     return figure
 
 
-def residual_map(points: pd.DataFrame, dem: xr.DataArray | None) -> Figure:
-    figure = Figure(7.5, 6, simulated=is_simulated(points))
-    axes = figure.subplots()
+def residual_map(points: pd.DataFrame, dem: xr.DataArray | None, ax: AxesLike) -> Figure:
+    figure, (axes,) = figure_and_axes(ax, 7.5, 6, simulated=is_simulated(points))
     if dem is None:
         label_map_axes(axes, "table's units")
     else:
@@ -92,7 +97,7 @@ def residual_map(points: pd.DataFrame, dem: xr.DataArray | None) -> Figure:
         "linewidths": 0.5,
     }
     dots = axes.scatter(graded["x"], graded["y"], 36, graded["dz"], **style)
-    figure.colorbar(dots, label=_ERROR, shrink=0.8, extend="both")
+    figure.colorbar(dots, ax=axes, label=_ERROR, shrink=0.8, extend="both")
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), title="Map of the errors")
     beyond, missed = graded[~graded["within"]], points[points["dz"].isna()]
     if len(beyond):
@@ -109,7 +114,7 @@ def residual_map(points: pd.DataFrame, dem: xr.DataArray | None) -> Figure:
     if len(missed):
         axes.plot(missed["x"], missed["y"], "x", color="black", label="Not graded")
     if len(beyond) or len(missed):
-        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+        add_key(axes, ax, "lower center", ncols=2)
     return figure
 
 

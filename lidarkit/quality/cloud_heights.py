@@ -17,7 +17,7 @@ _SLOPE_POINTS = 12
 def probe_cloud(cloud: xr.Dataset, places: np.ndarray) -> np.ndarray:
     """Rows of height and slope on the TIN of the ground, which are NaN where a place is skipped."""
     units = metric_units(cloud, "Checking a cloud")
-    ground = (clouds.classes_of(cloud) == clouds.GROUND) & clouds.valid_points(cloud)
+    ground = clouds.is_ground(cloud)
     points = np.column_stack([cloud[name].values[ground] for name in "xyz"])
     points *= [units.horizontal, *units]
     tree, found = cKDTree(points[:, :2], balanced_tree=False), np.full((len(places), 2), np.nan)

@@ -12,8 +12,9 @@ from shapely import plotting
 from lidarkit.core.classes import BLUE, RED, SKY
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.plotting.pictures import draw_raster
+from lidarkit.quality.charts import add_key
 from lidarkit.quality.document import Chapter
 
 if TYPE_CHECKING:
@@ -60,12 +61,14 @@ class Coverage(Result):
     notes: tuple[str, ...]
     #: The side in metres of the least void that was looked for.
     _void_side: float
+    _aside: str = ""
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """Maps of pulse density, ground density, the number of strips, and the voids."""
         height = float(np.clip(8.4 * self.pulses.shape[0] / self.pulses.shape[1], 4.5, 11))
-        figure = Figure(10.5, height + 0.6, simulated=is_simulated(self.pulses))
-        panels = figure.subplots(2, 2).ravel()
+        figure, panels = figure_and_axes(
+            ax, 10.5, height + 0.6, panels=(2, 2), simulated=is_simulated(self.pulses)
+        )
         for axes, title, raster, label in zip(
             panels,
             ("Pulses", "Ground points", "Strips"),
@@ -86,7 +89,7 @@ class Coverage(Result):
             colour = _VOID_COLOURS[kind]
             plotting.plot_polygon(shape, axes, add_points=False, facecolor=colour, edgecolor=colour)
         key = [Patch(color=colour, label=kind) for kind, colour in _VOID_COLOURS.items()]
-        figure.legend(handles=key, loc="outside lower right", ncols=3, frameon=False)
+        add_key(axes, ax, "lower right", handles=key, ncols=3)
         return figure
 
     def _card(self) -> Card:
@@ -99,6 +102,7 @@ class Coverage(Result):
             f"Voids from {self._void_side:.1f} m wide": voids or "none",
             "Sidelap": f"{laps.min():.0%} to {laps.max():.0%}" if len(laps) else "not measurable",
         }
+        facts |= {"Set aside": self._aside} if self._aside else {}
         return Card("Coverage", facts, self.notes, simulated=is_simulated(self.pulses))
 
     def _chapters(self) -> list[Chapter]:

@@ -9,9 +9,9 @@ import jinja2
 import pandas as pd
 
 from lidarkit import __version__
-from lidarkit.core.files import replacing
+from lidarkit.core.files import inputs_of, replacing
 from lidarkit.core.history import is_simulated, sources
-from lidarkit.io.catalog import credit_for
+from lidarkit.datasets.catalog import credit_for
 from lidarkit.plotting.display import Card, Figure
 
 
@@ -30,7 +30,12 @@ class Chapter:
 
 
 def write_document(
-    path: Path, title: str, verdict: Card, chapters: Sequence[Chapter], data: Any
+    path: Path,
+    title: str,
+    verdict: Card,
+    chapters: Sequence[Chapter],
+    data: Any,
+    overwrite: bool = False,
 ) -> None:
     """Write a report on `data`, whose `attrs` tell its source files and whether it is simulated."""
     environment = jinja2.Environment(
@@ -45,7 +50,7 @@ def write_document(
         inputs={Path(source).name: credit_for(source) for source in sources(data)},
         version=__version__,
     )
-    with replacing(path, sources(data)) as temporary:
+    with replacing(path, inputs_of(data, overwrite)) as temporary:
         temporary.write_text(page, encoding="utf-8")
 
 

@@ -10,13 +10,13 @@ from lidarkit.core.crs import metric_units
 from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_count
 from lidarkit.geometry.grid import Grid
-from lidarkit.surface.heights import height_above_ground
+from lidarkit.surface import height_above_ground
 
 _CELL, _RADIUS, _CANOPY = 2.0, 10.0, 1.0  # metres
 
 
 def draw_checkpoints(cloud: xr.Dataset, count: int = 120, *, seed: int = 0) -> pd.DataFrame:
-    """Draw checkpoints from a cloud's own ground points (class 2), spread evenly over its area.
+    """Draw checkpoints from a cloud's own ground points (classes 2 and 8), spread evenly.
 
     They are not independent of the survey, and any report on them says so. They test a filter
     against the producer's classes, and cannot reveal an error that the whole cloud shares.
@@ -27,8 +27,8 @@ def draw_checkpoints(cloud: xr.Dataset, count: int = 120, *, seed: int = 0) -> p
     require_count(1, count=count)
     require_count(0, seed=seed)
     x, y, z = clouds.coordinates(cloud, "draw_checkpoints")
-    ground = np.flatnonzero(clouds.ground_points(cloud, "draw_checkpoints"))
-    valid = clouds.valid_points(cloud)
+    is_ground, valid = clouds.ground_points(cloud, "draw_checkpoints"), clouds.valid_points(cloud)
+    ground = np.flatnonzero(is_ground & clouds.checked_measurements(cloud))
     grid = Grid.around(
         x[valid], y[valid], _CELL / metric_units(cloud, "draw_checkpoints").horizontal
     )
@@ -40,7 +40,7 @@ def draw_checkpoints(cloud: xr.Dataset, count: int = 120, *, seed: int = 0) -> p
     ground = ground[np.unique(cells[ground], return_index=True)[1]]
     if count > len(ground):
         raise LidarkitError(
-            f"This cloud has ground for only {len(ground)} checkpoints. Ask for fewer."
+            f"This cloud has measured ground for only {len(ground)} checkpoints. Ask for fewer."
         )
     chosen = rng.choice(ground, count, replace=False)
 

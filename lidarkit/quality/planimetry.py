@@ -18,7 +18,7 @@ from lidarkit.errors import LidarkitError
 from lidarkit.io.columns import Schema, split_unit
 from lidarkit.io.table import read_table
 from lidarkit.quality.statistics import describe_differences
-from lidarkit.surface.heights import height_above_ground
+from lidarkit.surface import height_above_ground
 
 EDGE_COLUMNS = ["x", "y", "east", "north", "offset"]
 # All in metres: a wall's length, the search to either side of it, and a roof's least height.
@@ -48,6 +48,7 @@ def measure_edges(cloud: xr.Dataset, outlines: Any) -> pd.DataFrame:
         in metres. Eaves add to every offset, unless the outlines are those of the roofs.
     """
     clouds.coordinates(cloud, "measure_edges")
+    clouds.checked_measurements(cloud)
     edges = edge_offsets(cloud, walls_of(outlines, cloud))
     edges.attrs = provenance(cloud)
     return edges
@@ -109,10 +110,10 @@ def walls_of(outlines: Any, cloud: xr.Dataset) -> np.ndarray:
 def edge_offsets(cloud: xr.Dataset, walls: np.ndarray) -> pd.DataFrame:
     """`measure_edges` for some walls."""
     unit, classes = metric_units(cloud, "measure_edges").horizontal, clouds.classes_of(cloud)
-    roof = (classes == clouds.BUILDING) & clouds.valid_points(cloud)
-    if not roof.any() and len(walls) and np.count_nonzero(classes == clouds.GROUND) >= 3:
+    roof = (classes == clouds.BUILDING) & clouds.measurements(cloud)
+    if not roof.any() and len(walls) and np.count_nonzero(clouds.is_ground(cloud)) >= 3:
         roof = (classes <= clouds.UNCLASSIFIED) & ~clouds.later_return_follows(cloud)
-        roof &= clouds.valid_points(cloud) & (height_above_ground(cloud).values > _ROOF)
+        roof &= clouds.measurements(cloud) & (height_above_ground(cloud).values > _ROOF)
     places = np.column_stack([cloud[name].values[roof] for name in "xy"]) * unit
     tree, rows = cKDTree(places, balanced_tree=False), []
     for start, end in walls.reshape(-1, 2, 2) * unit:

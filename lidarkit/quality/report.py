@@ -13,8 +13,8 @@ from lidarkit.core.files import PathLike
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
 from lidarkit.io.exports import write_csv, write_layer
-from lidarkit.plotting.display import Card, Figure, Result
-from lidarkit.quality import charts
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result
+from lidarkit.quality.charts import against_tolerance, histogram, residual_map
 from lidarkit.quality.document import Chapter, write_document
 from lidarkit.quality.specification import Specification
 
@@ -72,18 +72,18 @@ class AccuracyReport(Result):
     _spec: Specification
     _dem: xr.DataArray | None
 
-    def plot_histogram(self) -> Figure:
+    def plot_histogram(self, *, ax: AxesLike = None) -> Figure:
         """The distribution of the errors, by cover class."""
-        return charts.histogram(self.points)
+        return histogram(self.points, ax)
 
-    def plot_tolerance(self) -> Figure:
+    def plot_tolerance(self, *, ax: AxesLike = None) -> Figure:
         """Each checkpoint's error against its tolerance."""
-        return charts.against_tolerance(self.points)
+        return against_tolerance(self.points, ax)
 
-    def plot_map(self) -> Figure:
+    def plot_map(self, *, ax: AxesLike = None) -> Figure:
         """Where the errors lie."""
         self._require_places()
-        return charts.residual_map(self.points, self._dem)
+        return residual_map(self.points, self._dem, ax)
 
     def layer(self) -> "geopandas.GeoDataFrame":
         """`points` as a GeoDataFrame in the DEM's CRS, for a map."""
@@ -96,16 +96,21 @@ class AccuracyReport(Result):
         layer.attrs = dict(self.points.attrs)
         return layer
 
-    def save(self, path: PathLike) -> Path:
-        """Write the report as one self-contained .html file, or its points as .csv or .gpkg."""
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the report as one self-contained .html file, or its points as .csv or .gpkg.
+
+        A file that was read is replaced only if you say to `overwrite`.
+        """
         path = Path(path).expanduser()
         suffix = path.suffix.lower()
         if suffix in (".html", ".htm"):
-            write_document(path, "DEM accuracy report", self._card(), self._chapters(), self.points)
+            write_document(
+                path, "DEM accuracy report", self._card(), self._chapters(), self.points, overwrite
+            )
         elif suffix == ".csv":
-            write_csv(self.points, path)
+            write_csv(self.points, path, overwrite=overwrite)
         elif suffix == ".gpkg":
-            write_layer(self.layer(), path)
+            write_layer(self.layer(), path, overwrite=overwrite)
         else:
             raise LidarkitError(
                 f"{path.name} cannot be written. End the name in .html, .csv or .gpkg."

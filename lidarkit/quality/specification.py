@@ -57,12 +57,14 @@ class Specification:
         )
 
 
-def copy_spec(name: str, path: PathLike) -> Path:
+def copy_spec(name: str, path: PathLike, *, overwrite: bool = False) -> Path:
     """Copy a built-in specification to a new .toml file, to edit and then pass as `spec`."""
     source, path = read_spec(name).path, Path(path).expanduser()
-    if path.exists():
-        raise LidarkitError(f"{path} exists and may hold your edits. Choose another name.")
-    with replacing(path) as temporary:
+    if path.exists() and not overwrite:
+        raise LidarkitError(
+            f"{path} exists and may hold your edits. Choose another name, or pass overwrite=True."
+        )
+    with replacing(path, [source]) as temporary:
         temporary.write_bytes(source.read_bytes())
     return path
 

@@ -1,14 +1,12 @@
 """Where a survey has no returns, and whether water explains it."""
 
-import threading
-
 import numpy as np
 import pandas as pd
 import shapely
-from rasterio import features
-from rasterio.transform import Affine
+from affine import Affine
 from scipy import ndimage
 
+from lidarkit.core.vector import patches
 from lidarkit.geometry.grid import Grid
 
 #: Metres: the cells that describe a shore, and how far inland its bank is looked at.
@@ -16,8 +14,6 @@ SHORE_CELL, BANK = 2.0, 10.0
 SHORE_COLUMNS = ["x", "y", "z", "water"]
 # A bay up to twice this wide belongs to the survey's area, and so does nothing within the margin.
 _BAY, _MARGIN = 50.0, 10.0
-# rasterio hides a warning of its own in a way that fails when two threads do so at once.
-_ONE_AT_A_TIME = threading.Lock()
 _LEVEL, _RISE, _POND = 0.5, 0.1, 100.0  # m, m and m²
 
 
@@ -31,10 +27,7 @@ def covered_cells(x: np.ndarray, y: np.ndarray, cell: float, width: int) -> tupl
 
 def outline_of(grid: Grid, mask: np.ndarray) -> shapely.Geometry:
     """The true cells of a mask as polygons. Equal corners of two grids get equal coordinates."""
-    corner = Affine(1, 0, grid.west, 0, -1, grid.north)
-    with _ONE_AT_A_TIME:
-        found = list(features.shapes(mask.view(np.uint8), mask, transform=corner))
-    polygons = shapely.MultiPolygon([shapely.geometry.shape(shape) for shape, _ in found])
+    polygons = shapely.MultiPolygon(patches(mask, Affine(1, 0, grid.west, 0, -1, grid.north))[0])
     return shapely.transform(shapely.make_valid(polygons), lambda points: points * grid.cell)
 
 

@@ -9,15 +9,17 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from lidarkit.core.crs import height_unit, metric_units, require_same_heights
-from lidarkit.core.history import is_simulated, provenance
-from lidarkit.core.raster import box_of, gradient, single_band, transform_of
+from lidarkit.core.crs import height_unit
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import box_of, cell_area, gradient, raster_like, single_band, transform_of
 from lidarkit.core.regrid import regrid
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.geometry import variogram
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.plotting.pictures import colour_scale, draw_raster
-from lidarkit.surface import coregistration, error_model
-from lidarkit.surface.coregistration import Coregistration, in_one_system, nmad, stable_mask
+from lidarkit.surface.coregistration import Coregistration, in_one_system, stable_mask
+from lidarkit.surface.coregistration import coregister as find_shift
+from lidarkit.surface.error_model import nmad, scatter_by_slope
 
 _OUTLIER = 4.0  # Standard deviations from which a cell is taken to have changed.
 
@@ -50,9 +52,8 @@ class DemComparison(Result):
     def change(self) -> xr.DataArray:
         """The difference where it exceeds the level of detection, and NaN elsewhere."""
         values = self.difference.values
-        return self.difference.copy(
-            data=np.where(np.abs(values) > self.detection_limit.values, values, np.float32(np.nan))
-        )
+        change = np.where(np.abs(values) > self.detection_limit.values, values, np.float32(np.nan))
+        return self.difference.copy(data=change).assign_attrs(long_name="Detected change")
 
     def by_slope(self, breaks: Sequence[float] = (5, 15, 30)) -> pd.DataFrame:
         """Statistics of the difference between some breaks of the reference's slope, in degrees."""
@@ -65,21 +66,21 @@ class DemComparison(Result):
     def by_cover(self, cover: xr.DataArray, names: Mapping[int, str] | None = None) -> pd.DataFrame:
         """Statistics of the difference for each code in a raster of classes, on any grid."""
         cover = single_band(cover, "by_cover")
-        codes = cover.fillna(-(2**31)).round().astype(np.int32).rio.write_nodata(-(2**31))
-        codes = in_one_system(codes, self.difference, "by_cover")[0]
-        found = regrid(codes, self.difference, "nearest").values.round()
+        found = regrid(cover, self.difference, "nearest").values.astype(float).round()
         return self._statistics(found, names or {}, "cover")
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The difference, and the part of it that is above the level of detection."""
-        figure = Figure(10.5, 5, simulated=is_simulated(self.difference))
+        figure, panels = figure_and_axes(
+            ax, 10.5, 5, panels=2, simulated=is_simulated(self.difference)
+        )
         reach = float(np.nanquantile(np.abs(self.difference), 0.99)) or 1.0
         rasters = {"DEM minus reference": self.difference, "Detected change": self.change}
-        for axes, (title, raster) in zip(figure.subplots(1, 2), rasters.items(), strict=True):
+        for axes, (title, raster) in zip(panels, rasters.items(), strict=True):
             axes.set(title=title, facecolor="#d9d9d9")
             draw_raster(axes, raster, None, "RdBu", (-reach, reach))
         scale = colour_scale(raster.values, "RdBu", (-reach, reach))
-        figure.colorbar(scale, ax=figure.axes, label="Difference (m)", shrink=0.8, extend="both")
+        figure.colorbar(scale, ax=panels, label="Difference (m)", shrink=0.8, extend="both")
         return figure
 
     def _statistics(self, groups: np.ndarray, names: Mapping[int, str], title: str) -> pd.DataFrame:
@@ -141,8 +142,7 @@ def compare_dems(
     """
     require_between(0.5, 0.999999, "", confidence=confidence)
     dem, reference = in_one_system(dem, reference, "compare_dems")
-    require_same_heights(dem, reference)
-    shift = coregistration.coregister(dem, reference, stable=stable) if coregister else None
+    shift = find_shift(dem, reference, stable=stable) if coregister else None
     moved = shift.apply(dem) if shift else dem
     like = dem if transform_of(dem).a > 1.01 * transform_of(reference).a else reference
     boxes = np.array([box_of(dem), box_of(reference)])
@@ -150,7 +150,7 @@ def compare_dems(
     like = like.sel(x=slice(west, east), y=slice(north, south))
     if like.size < 4:
         raise LidarkitError("The two models do not overlap. Check the CRS of each.")
-    earlier, later = (regrid(model, like) for model in (reference, moved))
+    earlier, later = (regrid(model, like, classes=False) for model in (reference, moved))
     dz = later.values.astype(float) * height_unit(dem) - earlier.values * height_unit(reference)
     slope = np.degrees(np.arctan(np.hypot(*gradient(earlier, "compare_dems"))))
 
@@ -158,13 +158,12 @@ def compare_dems(
     if np.count_nonzero(unchanged) < 3:
         raise LidarkitError("The two models share no stable cells. Check their CRS, and `stable`.")
     for _ in range(1 if stable is not None else 4):
-        sigma = error_model.scatter_by_slope(dz, slope, unchanged)
+        sigma = scatter_by_slope(dz, slope, unchanged)
         unchanged = candidates & (np.abs(dz - np.median(dz[unchanged])) <= _OUTLIER * sigma)
     sigma = np.maximum(np.where(np.isnan(dz), np.nan, sigma), 1e-4)
-    correlation = error_model.correlation(np.where(unchanged, dz / sigma, np.nan))
+    correlation = variogram.correlation(np.where(unchanged, dz / sigma, np.nan))
 
-    factor, transform = ndtri((1 + confidence) / 2), transform_of(like)
-    area = -transform.a * transform.e * metric_units(like, "compare_dems").horizontal ** 2
+    factor, area = ndtri((1 + confidence) / 2), cell_area(like, "compare_dems")
     lost, gained = dz < -factor * sigma, dz > factor * sigma
     rows = {
         name: {
@@ -172,7 +171,7 @@ def compare_dems(
             "volume": area * sign * dz[cells].sum() + 0.0,
             "uncertainty": area
             * factor
-            * error_model.error_of_sum(np.where(cells, sigma, 0), *correlation),
+            * variogram.error_of_sum(np.where(cells, sigma, 0), *correlation),
         }
         for name, cells, sign in (
             ("lost", lost, -1),
@@ -181,13 +180,13 @@ def compare_dems(
         )
     }
 
-    def raster(values: np.ndarray, name: str) -> xr.DataArray:
-        made = earlier.copy(data=values.astype(np.float32)).rename(name)
-        return made.assign_attrs(provenance(dem, reference), units="m")
+    def raster(values: np.ndarray, name: str, label: str, cmap: str) -> xr.DataArray:
+        values = values.astype(np.float32)
+        return raster_like(earlier, values, name, dem, label=label, cmap=cmap, units="m")
 
     return DemComparison(
-        difference=raster(dz, "difference"),
-        detection_limit=raster(factor * sigma, "detection_limit"),
+        difference=raster(dz, "difference", "DEM minus reference", "RdBu"),
+        detection_limit=raster(factor * sigma, "detection_limit", "Level of detection", "viridis"),
         volumes=pd.DataFrame.from_dict(rows, orient="index"),
         shift=shift,
         _slope=slope,

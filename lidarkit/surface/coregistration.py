@@ -5,26 +5,31 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 
 from lidarkit.core.crs import (
     crs_of,
     height_unit,
-    horizontal_part,
     metric_units,
     require_same_crs,
+    require_same_heights,
     same_crs,
 )
 from lidarkit.core.history import is_simulated, name_of
-from lidarkit.core.raster import gradient, single_band, transform_of
-from lidarkit.core.regrid import regrid, sample
-from lidarkit.core.vector import holds, polygons_in
+from lidarkit.core.raster import gradient, single_band, transform_of, with_transform
+from lidarkit.core.regrid import sample
+from lidarkit.core.vector import cells_in
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.plotting.display import Card
-from lidarkit.surface.reprojection import reproject
+from lidarkit.surface.error_model import nmad
+from lidarkit.surface.reprojection import in_system_of
 
 _MOST_CELLS, _LEAST_CELLS, _ITERATIONS = 200_000, 30, 40
 # Slopes must vary by this much in every direction, or a shift looks just like a bias.
 _LEAST_RELIEF = 0.01
+_FINER = (
+    1.5  # How many of a DEM's cells span one of the reference before one alone is a poor guide.
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +53,7 @@ class Coregistration:
         moved = dem.copy(data=dem.values + self.dz / units.vertical).assign_coords(
             x=dem["x"] + self.dx / units.horizontal, y=dem["y"] + self.dy / units.horizontal
         )
-        return moved.rio.write_transform(transform_of(moved))
+        return with_transform(moved)
 
     def _repr_html_(self) -> str:
         facts = {
@@ -66,10 +71,10 @@ def coregister(dem: xr.DataArray, reference: xr.DataArray, *, stable: Any = None
     boolean raster. Without it most of the ground must be unchanged, and the rest is weighted out.
     """
     dem, reference = in_one_system(dem, reference, "coregister")
-    is_finer = transform_of(dem).a < transform_of(reference).a
-    coarse = reference if is_finer else dem
+    cell = max(transform_of(dem).a, transform_of(reference).a)
+    dem = _averaged_over(dem, cell)
     units = metric_units(reference, "coregister")
-    scale, cell = height_unit(dem), transform_of(coarse).a
+    scale = height_unit(dem)
     x, y = (values.ravel() for values in np.meshgrid(reference["x"], reference["y"]))
     cells = np.flatnonzero((reference.notnull().values & stable_mask(stable, reference)).ravel())
     if len(cells) > _MOST_CELLS:
@@ -120,31 +125,35 @@ def coregister(dem: xr.DataArray, reference: xr.DataArray, *, stable: Any = None
     )
 
 
-def nmad(values: np.ndarray) -> float:
-    """The median absolute deviation, scaled to be the standard deviation of normal errors."""
-    return float(1.4826 * np.nanmedian(np.abs(values - np.nanmedian(values))))
+def _averaged_over(dem: xr.DataArray, cell: float) -> xr.DataArray:
+    """A finer DEM on its own cells, each with the mean that a larger `cell` would have there."""
+    if (ratio := cell / transform_of(dem).a) < _FINER:
+        return dem
+    reach = int(ratio / 2 + 0.499)
+    weights = (ratio / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1))).clip(0, 1)
+    heights = dem.values.astype(float)
+    for axis in (0, 1):
+        heights = ndimage.convolve1d(
+            heights, weights / weights.sum(), axis, mode="constant", cval=np.nan
+        )
+    return dem.copy(data=heights)
 
 
 def in_one_system(
     dem: xr.DataArray, reference: xr.DataArray, step: str
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """Both models, the first in the second's horizontal CRS."""
+    """Both models, the first in the second's horizontal CRS. Their heights must be comparable."""
     dem, reference = single_band(dem, step), single_band(reference, step)
     metric_units(reference, step)
+    require_same_heights(dem, reference)
     ours, theirs = crs_of(dem), crs_of(reference)
     if ours is None or theirs is None:
         require_same_crs(dem, reference)
     elif not same_crs(ours, theirs):
-        dem = reproject(dem, horizontal_part(theirs))
+        dem = in_system_of(dem, reference)
     return dem, reference
 
 
 def stable_mask(stable: Any, like: xr.DataArray) -> np.ndarray:
     """Mask of the cells of a raster that a boolean raster or some polygons mark; by default all."""
-    if stable is None:
-        return np.ones(like.shape, bool)
-    if isinstance(stable, xr.DataArray):
-        stable = in_one_system(stable, like, "stable")[0] if crs_of(stable) else stable
-        return regrid(single_band(stable, "stable").astype(float), like, "nearest").values > 0.5
-    shape = polygons_in(stable, crs_of(like), "stable").union_all()
-    return holds(shape, *np.meshgrid(like["x"], like["y"]))
+    return np.ones(like.shape, bool) if stable is None else cells_in(stable, like, "stable")

@@ -8,15 +8,14 @@ from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 import xarray as xr
 
 from lidarkit import __version__
 from lidarkit.core.crs import crs_of, height_unit, horizontal_part, unit_name
-from lidarkit.core.datums import transformer_between
-from lidarkit.core.files import PathLike, existing_file, replacing
-from lidarkit.core.history import is_simulated, sources
+from lidarkit.core.datums import move
+from lidarkit.core.files import PathLike, existing_file, inputs_of, replacing
+from lidarkit.core.history import is_simulated
 from lidarkit.core.raster import box_of, single_band, transform_of
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.io.exports import write_layer
@@ -26,12 +25,13 @@ _NO_DATA = -9999
 _LAYERS = (".gpkg", ".geojson")
 
 
-def export(data: Any, path: PathLike, *, decimals: int = 3) -> Path:
+def export(data: Any, path: PathLike, *, decimals: int = 3, overwrite: bool = False) -> Path:
     """Write a raster as text, or vectors such as contours and sheets for a GIS.
 
     The suffix chooses the form: .asc for an ESRI ASCII grid; .xyz for a line of x, y and z at the
     centre of each cell that has data, from the south-west; .gpkg or .geojson for a GeoDataFrame.
     A text grid gets its CRS in a .prj file beside it, and `decimals` digits in its heights.
+    A file that was read is replaced only if you say to `overwrite`.
     """
     path = Path(path).expanduser()
     suffix, is_layer = (
@@ -44,14 +44,17 @@ def export(data: Any, path: PathLike, *, decimals: int = 3) -> Path:
             "GeoDataFrame's in .gpkg or .geojson; lk.write_raster writes GeoTIFF."
         )
     if is_layer:
-        write_layer(data, path)
+        write_layer(data, path, overwrite=overwrite)
         return path
     require_between(0, 12, "digits", decimals=decimals)
     raster, form = single_band(data, "export"), f"%.{int(decimals)}f"
-    with replacing(path, sources(raster)) as temporary, temporary.open("w", newline="\n") as file:
+    with (
+        replacing(path, inputs_of(raster, overwrite)) as temporary,
+        temporary.open("w", newline="\n") as file,
+    ):
         (_write_ascii_grid if suffix == ".asc" else _write_xyz)(raster, file, form)
     if crs := crs_of(raster):
-        with replacing(path.with_suffix(".prj"), sources(raster)) as temporary:
+        with replacing(path.with_suffix(".prj"), inputs_of(raster, overwrite)) as temporary:
             temporary.write_text(horizontal_part(crs).to_wkt("WKT1_ESRI"), encoding="utf-8")
     return path
 
@@ -63,11 +66,12 @@ def write_metadata(
     title: str | None = None,
     producer: str | None = None,
     licence: str | None = None,
+    overwrite: bool = False,
 ) -> Path:
     """Describe a GeoTIFF of any size in a STAC item beside it, as NAME.stac.json.
 
     It holds the footprint, CRS, grid, unit, statistics and checksum, with what you state here.
-    `acquired` is the day of the flight, such as "2012-08-30".
+    `acquired` is the day of the flight, such as "2012-08-30". `overwrite` is as for `export`.
     """
     path = existing_file(geotiff)
     try:
@@ -115,11 +119,11 @@ def write_metadata(
         "links": [],
     }
     if crs and crs.geodetic_crs:
-        move = transformer_between(horizontal_part(crs), pyproj.CRS("EPSG:4326")).transform
-        footprint = shapely.transform(shapely.box(*mosaic.box), move, interleaved=False)
+        corners = move(*shapely.box(*mosaic.box).exterior.xy, crs, "EPSG:4326")
+        footprint = shapely.Polygon(np.column_stack(corners))
         item |= {"geometry": footprint.__geo_interface__, "bbox": footprint.bounds}
     target = path.with_suffix(".stac.json")
-    with replacing(target, [path]) as temporary:
+    with replacing(target, [path, *inputs_of(picture, overwrite)]) as temporary:
         temporary.write_text(json.dumps(item, indent=1, ensure_ascii=False), encoding="utf-8")
     return target
 

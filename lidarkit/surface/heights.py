@@ -8,7 +8,7 @@ from lidarkit.geometry.tin import Tin
 
 
 def height_above_ground(cloud: xr.Dataset) -> xr.DataArray:
-    """Each point's height in metres above the TIN of the ground points (class 2).
+    """Each point's height in metres above the TIN of the ground points (classes 2 and 8).
 
     To keep it with the cloud: ``cloud.assign(height=lk.surface.height_above_ground(cloud))``.
     """

@@ -6,23 +6,23 @@ from typing import Any
 import contourpy
 import geopandas
 import numpy as np
+import pandas as pd
 import shapely
 import xarray as xr
 
-from lidarkit.core.classes import CATEGORICAL, is_class_map
+from lidarkit.core.classes import CATEGORICAL, is_class_map, legend
 from lidarkit.core.crs import (
     Data,
     crs_of,
     height_unit,
-    horizontal_part,
     metric_units,
     require_same_crs,
     require_same_heights,
 )
 from lidarkit.core.history import name_of, provenance
 from lidarkit.core.raster import as_raster, box_of, new_raster, raster_on, single_band, transform_of
-from lidarkit.core.regrid import regrid
-from lidarkit.core.vector import polygons_in, within
+from lidarkit.core.regrid import holds_heights, regrid
+from lidarkit.core.vector import polygons_in, table_like, within
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.geometry.grid import Grid
 
@@ -68,7 +68,8 @@ def resample(raster: xr.DataArray, cell: float, *, method: str | None = None) ->
 def merge_rasters(rasters: Sequence[xr.DataArray], *, overlap: str = "mean") -> xr.DataArray:
     """Join terrain models of one CRS, on the first one's grid and in its unit of height.
 
-    Where several have data, `overlap` takes their "mean", the "first" or the "last".
+    Where several have data, `overlap` takes their "mean", the "first" or the "last". Maps of
+    classes have no mean, and take the first instead.
     """
     if overlap not in _OVERLAPS:
         raise LidarkitError(f"overlap must be one of {', '.join(_OVERLAPS)}, not {overlap!r}.")
@@ -78,7 +79,9 @@ def merge_rasters(rasters: Sequence[xr.DataArray], *, overlap: str = "mean") -> 
     first, t = bands[0], transform_of(bands[0])
     for band in bands:
         require_same_crs(first, band)
-        require_same_heights(first, band)
+    require_same_heights(*bands)
+    marks = _joint_legend(bands) if all(map(is_class_map, bands)) else {}
+    overlap = "first" if marks and overlap == "mean" else overlap
     # In the first raster's cells, counted east and north from its corner.
     boxes = (np.array([box_of(band) for band in bands]) - [t.c, t.f] * 2) / ([t.a, -t.e] * 2)
     grid = _cells_under(*boxes[:, :2].min(0), *boxes[:, 2:].max(0))
@@ -90,12 +93,13 @@ def merge_rasters(rasters: Sequence[xr.DataArray], *, overlap: str = "mean") -> 
         top, left = grid.north - part.north, part.west - grid.west
         window = np.s_[top : top + part.rows, left : left + part.columns]
         fits = band.shape == part.shape and np.abs(box - box.round()).max() < 1e-4
-        values = (band if fits else regrid(band, merged[window])).values
+        values = (band if fits else regrid(band, merged[window], classes=bool(marks))).values
         used = np.isfinite(values) & ((count[window] == 0) | (overlap == "mean"))
-        total[window] += np.where(used, values * (height_unit(band) / height_unit(first)), 0)
+        scale = height_unit(band) / height_unit(first) if holds_heights(band) else 1.0
+        total[window] += np.where(used, values * scale, 0)
         count[window] += used
     merged = merged.copy(data=total / np.where(count, count, np.nan).astype(total.dtype))
-    return merged.rename(first.name).assign_attrs(first.attrs | provenance(*bands))
+    return merged.rename(first.name).assign_attrs(first.attrs | provenance(*bands) | marks)
 
 
 def contours(dem: xr.DataArray, interval: float) -> geopandas.GeoDataFrame:
@@ -120,12 +124,23 @@ def contours(dem: xr.DataArray, interval: float) -> geopandas.GeoDataFrame:
             rows += [
                 (round(level * step, 9), level % 5 == 0, line) for line in lines if line.length
             ]
-    crs = crs_of(dem)
-    table = geopandas.GeoDataFrame(
-        rows, columns=["height", "index_line", "geometry"], crs=crs and horizontal_part(crs)
-    )
-    table.attrs = provenance(dem)
-    return table
+    table = pd.DataFrame(rows, columns=["height", "index_line", "geometry"])
+    return table_like(dem, table, table.pop("geometry"))
+
+
+def _joint_legend(maps: Sequence[xr.DataArray]) -> dict[str, Any]:
+    """The `attrs` of maps of classes that are joined. A code must mean the same in all."""
+    names: dict[int, str] = {}
+    colours: dict[int, str] = {}
+    for each in maps:
+        colours = (each.attrs.get("colors") or {}) | colours
+        for code, name in (each.attrs.get("classes") or {}).items():
+            if names.setdefault(code, name) != name:
+                raise LidarkitError(
+                    f"Code {code} is {name!r} in {name_of(each, 'one map')} and {names[code]!r} in "
+                    "another. Give all the maps the same codes first."
+                )
+    return {CATEGORICAL: 1} | (legend(names, colours) if names else {})
 
 
 def _cells_under(west: float, south: float, east: float, north: float) -> Grid:

@@ -1,14 +1,28 @@
 """The terrain model (DEM) and the surface model (DSM) of a cloud."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from lidarkit.core.cloud import WATER, classes_of, coordinates, ground_points, valid_points
+from lidarkit.core.cloud import (
+    WATER,
+    classes_of,
+    coordinates,
+    flagged,
+    ground_points,
+    ground_set_aside,
+    in_classes,
+    measurements,
+    valid_points,
+    warn_of_counts,
+)
 from lidarkit.core.crs import Units, crs_of, metric_units, require_same_crs, unit_name
-from lidarkit.core.history import name_of, provenance
-from lidarkit.core.raster import raster_on, single_band
+from lidarkit.core.datums import move
+from lidarkit.core.history import name_of
+from lidarkit.core.raster import raster_like, raster_on, single_band
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.geometry.extent import find_strays, mean_spacing
 from lidarkit.geometry.grid import Grid, empty_areas
@@ -25,8 +39,9 @@ def make_dem(
     *,
     max_void: float = 10.0,
     max_span: float = 50.0,
+    classes: int | Sequence[int] | None = None,
 ) -> xr.DataArray:
-    """Interpolate the ground points (class 2) at the centres of a grid.
+    """Interpolate the ground points (classes 2 and 8) at the centres of a grid.
 
     Parameters
     ----------
@@ -42,6 +57,9 @@ def make_dem(
     max_span : float
         The width in metres from which an area with returns but no ground, such as a very large
         roof, stays empty. `lk.surface.distance_to_ground` maps the smaller ones.
+    classes : int or list of int, optional
+        The classes to interpolate instead, such as (2, 9) with water, or (2, 66) with IGN's
+        virtual points under bridges. Withheld points are never used.
 
     Returns
     -------
@@ -64,12 +82,12 @@ def make_dem(
     require_positive("metres", cell=cell, max_void=max_void, max_span=max_span)
     x, y, z = coordinates(cloud, "make_dem")
     units = metric_units(cloud, "make_dem")
-    ground = ground_points(cloud, "make_dem")
-    valid = valid_points(cloud)
+    ground = _interpolated_points(cloud, classes)
+    valid = valid_points(cloud) | ground
     grid, spacing = _grid(cloud, valid, cell / units.horizontal)
     cells = grid.locate(x, y)
 
-    has_land = grid.occupied(cells, valid & (classes_of(cloud) != WATER))
+    has_land = grid.occupied(cells, ground | (measurements(cloud) & (classes_of(cloud) != WATER)))
     empty = _voids(has_land, max_void / cell, spacing / grid.cell)
     span = max(max_span / cell, 6 * spacing / grid.cell)
     empty |= empty_areas(grid.occupied(cells, ground), span / 2, open_border=False)
@@ -84,7 +102,7 @@ def make_dem(
         values *= unit
     heights = np.full(grid.shape, np.nan)
     heights[~empty] = method._heights(points, at_x * units.horizontal, at_y * units.horizontal)
-    return _model(cloud, grid, heights / units.vertical, units, "dem")
+    return _model(cloud, grid, heights / units.vertical, units, "dem", "Height")
 
 
 def make_dsm(cloud: xr.Dataset, cell: float = 1.0, *, max_void: float = 10.0) -> xr.DataArray:
@@ -108,20 +126,46 @@ def make_dsm(cloud: xr.Dataset, cell: float = 1.0, *, max_void: float = 10.0) ->
         around = highest[occupied & ndimage.maximum_filter(~occupied, 5)]
         tin = Tin(x[around], y[around], z[around], sliver=5 / units.horizontal)
         heights[gaps] = np.clip(tin.height_at(*grid.centres(gaps)), tin.z.min(), tin.z.max())
-    return _model(cloud, grid, heights, units, "dsm")
+    return _model(cloud, grid, heights, units, "dsm", "Surface height")
 
 
 def distance_to_ground(cloud: xr.Dataset, dem: xr.DataArray) -> xr.DataArray:
     """Metres from each cell of a DEM to the nearest ground point: where it is only interpolated."""
     x, y, _ = coordinates(cloud, "distance_to_ground")
     dem = single_band(dem, "distance_to_ground")
-    require_same_crs(cloud, dem)
+    if not (crs_of(cloud) and crs_of(dem)):
+        require_same_crs(cloud, dem)
     ground = ground_points(cloud, "distance_to_ground")
     tree = cKDTree(np.column_stack([x[ground], y[ground]]), balanced_tree=False)
-    distance, _ = tree.query(np.stack(np.meshgrid(dem["x"], dem["y"]), axis=-1))
+    distance, _ = tree.query(
+        np.stack(move(*np.meshgrid(dem["x"], dem["y"]), crs_of(dem), crs_of(cloud)), axis=-1)
+    )
     distance *= metric_units(cloud, "distance_to_ground").horizontal
-    result = dem.copy(data=distance.astype(np.float32)).where(dem.notnull())
-    return result.rename("distance_to_ground").assign_attrs(units="m")
+    distance = np.where(dem.notnull(), distance, np.nan).astype(np.float32)
+    return raster_like(dem, distance, "distance_to_ground", cloud, cmap="magma_r", units="m")
+
+
+def _interpolated_points(cloud: xr.Dataset, classes: int | Sequence[int] | None) -> np.ndarray:
+    """Mask of the points that a DEM passes through."""
+    if classes is None:
+        ground = ground_points(cloud, "make_dem")
+        lost, known = ground_set_aside(cloud, ground)
+        if "chunk" not in cloud.attrs:
+            warn_of_counts(name_of(cloud), {"withheld": lost}, len(ground), (lost, known))
+        return ground
+    codes = np.ravel(sorted(classes) if isinstance(classes, set) else classes)
+    if codes.dtype.kind not in "iu" or not len(codes) or codes.min() < 0 or codes.max() > 255:
+        raise LidarkitError(
+            f"classes must be whole numbers from 0 to 255, as in classes=[2, 9], not {classes!r}."
+        )
+    chosen = in_classes(cloud, codes) & ~flagged(cloud, "withheld")
+    if (count := np.count_nonzero(chosen)) < 3:
+        raise LidarkitError(
+            f"{name_of(cloud)} has {count} points of the classes {codes.tolist()} that are not "
+            f"withheld, and make_dem needs 3. Its classes are "
+            f"{np.unique(classes_of(cloud)).tolist()}."
+        )
+    return chosen
 
 
 def _grid(cloud: xr.Dataset, valid: np.ndarray, cell: float) -> tuple[Grid, float]:
@@ -155,7 +199,8 @@ def _voids(occupied: np.ndarray, width: float, spacing: float) -> np.ndarray:
 
 
 def _model(
-    cloud: xr.Dataset, grid: Grid, heights: np.ndarray, units: Units, name: str
+    cloud: xr.Dataset, grid: Grid, heights: np.ndarray, units: Units, name: str, label: str
 ) -> xr.DataArray:
-    raster = raster_on(grid, heights.astype(np.float32), crs_of(cloud)).rename(name)
-    return raster.assign_attrs(provenance(cloud), units=unit_name(units.vertical))
+    like = raster_on(grid, heights.astype(np.float32), crs_of(cloud))
+    unit = unit_name(units.vertical)
+    return raster_like(like, like.values, name, cloud, label=label, cmap=None, units=unit)

@@ -22,7 +22,7 @@ from lidarkit.core.crs import (
 from lidarkit.core.datums import transformer_between
 from lidarkit.core.files import PathLike
 from lidarkit.core.history import name_of
-from lidarkit.core.raster import as_raster, masked, raster_on, transform_of
+from lidarkit.core.raster import as_raster, box_of, masked, raster_on, transform_of, with_transform
 from lidarkit.core.regrid import holds_heights, regrid
 from lidarkit.errors import LidarkitError
 from lidarkit.geometry.grid import Grid
@@ -83,7 +83,7 @@ def reproject(
             warped = masked(warped)
             warped = warped.copy(data=warped.data * np.float32(scale))
             warped.attrs["units"] = unit_name(crs_units(target).vertical)
-        return with_crs(warped, target).rio.write_transform(transform_of(warped))
+        return with_transform(with_crs(warped, target))
 
     x, y, z = coordinates(data, "reproject")
     if source.is_geocentric or target.is_geocentric:
@@ -94,8 +94,20 @@ def reproject(
     return with_crs(data.assign(x=("point", x), y=("point", y), z=("point", z)), target)
 
 
+def in_system_of(dem: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
+    """A whole DEM in the CRS of another. Cells of the same size coincide with those of that one."""
+    source, target = (horizontal_part(parse_crs(crs_of(raster))) for raster in (dem, like))
+    transformer = transformer_between(source, target, box=box_of(dem), approximate=False)
+    dem = dem.assign_attrs(units=unit_name(height_unit(dem)))
+    return _warp(dem, transformer, source, target, box_of(like)[:2])
+
+
 def _warp(
-    raster: xr.DataArray, transformer: pyproj.Transformer, source: pyproj.CRS, target: pyproj.CRS
+    raster: xr.DataArray,
+    transformer: pyproj.Transformer,
+    source: pyproj.CRS,
+    target: pyproj.CRS,
+    origin: tuple[float, ...] = (0.0, 0.0),
 ) -> xr.DataArray:
     """Resample through `transformer` itself: GDAL would pick a datum shift of its own."""
     raster = as_raster(raster, "reproject")
@@ -108,8 +120,10 @@ def _warp(
     cell = transform_of(raster).a * crs_units(source).horizontal / crs_units(target).horizontal
     if source.is_geographic or target.is_geographic or abs(by_area / cell - 1) > 0.04:
         cell = float(f"{by_area:.3g}")
-    grid = Grid.around(x, y, cell)
+    grid = Grid.around(x - origin[0], y - origin[1], cell)
     like = raster_on(grid, np.broadcast_to(np.float32(0), grid.shape), target)
+    like = like.assign_coords(x=grid.x + origin[0], y=grid.y + origin[1])
+    like.rio.write_transform(transform_of(like), inplace=True)
     return regrid(raster, like, back=partial(transformer.transform, direction="INVERSE"))
 
 

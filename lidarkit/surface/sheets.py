@@ -12,7 +12,7 @@ import shapely
 import xarray as xr
 
 from lidarkit.core.cloud import coordinates
-from lidarkit.core.crs import Data, crs_of, crs_units, horizontal_part, parse_crs
+from lidarkit.core.crs import Data, crs_of, ground_unit, horizontal_part, parse_crs
 from lidarkit.core.datums import Box, transformer_between
 from lidarkit.core.history import provenance
 from lidarkit.core.raster import single_band
@@ -118,7 +118,7 @@ def _squares(box: Box, crs: pyproj.CRS | None, side: float) -> geopandas.GeoData
     require_positive("metres", sheets=side)
     if crs is not None and crs.is_geographic:
         raise LidarkitError("Squares in metres need a projected CRS. Use lk.reproject first.")
-    side /= crs_units(crs).horizontal
+    side /= ground_unit(crs, box[0], box[1], "The data")
     if ((box[2] - box[0]) / side + 1) * ((box[3] - box[1]) / side + 1) > MAX_SHEETS:
         raise LidarkitError(f"That would make over {MAX_SHEETS:,} sheets. Use larger ones.")
     edge = 1e-6 * side  # A point on an edge belongs to the square beyond it.

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtri
 
+from lidarkit.core.cloud import set_aside_facts
 from lidarkit.core.crs import crs_of
 from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_between, require_positive, warn
@@ -65,7 +66,8 @@ def adjust_strips(
     horizontal : bool
         Solve for `dx` and `dy` as well, which takes roofs or slopes.
     control : pandas.DataFrame, optional
-        Surveyed `x`, `y`, `z` on open, smooth ground, as from `lk.read_checkpoints`.
+        Surveyed `x`, `y`, `z` on open, smooth ground, as from `lk.read_checkpoints`; or a
+        GeoDataFrame of such points in any CRS.
     control_error : float
         The standard deviation of their heights, in metres.
     fixed : int or list of int
@@ -152,6 +154,7 @@ def adjust_strips(
         marks.report(model, values) if marks else None,
         tuple(notes),
         _crs=crs_of(cloud),
+        _aside=set_aside_facts(cloud),
         _by_time=strips.by_time,
         _trajectory=None if trajectory is None else trajectory.copy(),
     )
@@ -205,8 +208,8 @@ def _held_strips(fixed: int | Sequence[int], strips: Strips) -> np.ndarray:
 def _outlines(cloud: xr.Dataset, strips: Strips) -> tuple[pd.DataFrame, Points, np.ndarray]:
     """Each strip's extent, its middle in metres, and the direction in which it is narrowest."""
     rows, timed = measured_rows(cloud), "gps_time" in cloud.variables
-    few = np.bincount(strips.member, minlength=len(strips.ids)) < 10_000
-    rows = np.union1d(rows[:: len(rows) // 300_000 + 1], np.flatnonzero(few[strips.member]))
+    few = np.bincount(strips.member[rows], minlength=len(strips.ids)) < 10_000
+    rows = np.union1d(rows[:: len(rows) // 300_000 + 1], rows[few[strips.member[rows]]])
     sample = points_of(cloud, strips.member, rows, _STEP, timed=timed)
     table = pd.DataFrame({"x": sample.xyz[0], "y": sample.xyz[1], "time": sample.time})
     groups, numbers = table.groupby(sample.strip), range(len(strips.ids))

@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from lidarkit.core.classes import BLUE, ORANGE
+from lidarkit.core.cloud import set_aside_facts
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import warn
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result
 from lidarkit.survey.georeferencing import Mounting, mounting_or_zeros, remount
 from lidarkit.survey.least_squares import normal_matrix
 from lidarkit.survey.matching import (
@@ -77,17 +78,18 @@ class Calibration(Result):
     _trajectory: pd.DataFrame = field(kw_only=True)
     _applied: Mounting = field(kw_only=True)
     _unexplained: float = field(kw_only=True)
+    _aside: dict[str, str] = field(kw_only=True, default_factory=dict)
 
     def apply(self, cloud: xr.Dataset, trajectory: pd.DataFrame | None = None) -> xr.Dataset:
         """The cloud computed anew with this mounting. Another flight needs its `trajectory`."""
         trajectory = self._trajectory if trajectory is None else trajectory
         return self.mounting.apply(cloud, trajectory, applied=self._applied)
 
-    def plot(self) -> Figure:
-        """The residuals before and after, and the correlations."""
+    def plot(self, *, ax: AxesLike = None) -> Figure:
+        """The residuals before and after, and the correlations if there are any."""
         from lidarkit.survey.charts import plot_fit
 
-        return plot_fit(self.residuals, self.correlations if len(self.correlations) else None)
+        return plot_fit(self.residuals, self.correlations if len(self.correlations) else None, ax)
 
     def _card(self) -> Card:
         facts = {}
@@ -102,7 +104,7 @@ class Calibration(Result):
                 "explains and the misfit still holds. Run lk.survey.adjust_strips next."
             )
         colour = ORANGE if self.undetermined else BLUE
-        facts |= misfit_facts(self.residuals)
+        facts |= misfit_facts(self.residuals) | self._aside
         return Card("Boresight calibration", facts, notes, colour, is_simulated(self.residuals))
 
 
@@ -181,6 +183,7 @@ def calibrate_boresight(
         residuals=differences(cloud, strips, before=before, after=after),
         _trajectory=trajectory.copy(),
         _applied=applied,
+        _aside=set_aside_facts(cloud),
         _unexplained=max(np.abs(model.values(found.unknowns)[name]).max() for name in model.own),
     )
 

@@ -12,15 +12,19 @@ from lidarkit.core.classes import BLUE, ORANGE, PALETTE, YELLOW
 from lidarkit.core.crs import height_unit, unit_name
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.plotting.display import Figure, literal
-from lidarkit.surface.sampling import cut_profile
+from lidarkit.plotting.display import AxesLike, Figure, figure_and_axes, literal
+from lidarkit.surface import cut_profile
 from lidarkit.survey.strips import overlapping_strips
 
 _COLOURS = ["black" if colour == YELLOW else colour for colour in PALETTE]  # Yellow dots vanish.
 
 
 def plot_strips(
-    clouds: xr.Dataset | Mapping[str, xr.Dataset], line: Any, *, width: float = 2.0
+    clouds: xr.Dataset | Mapping[str, xr.Dataset],
+    line: Any,
+    *,
+    width: float = 2.0,
+    ax: AxesLike = None,
 ) -> Figure:
     """A profile in which each strip has its own colour.
 
@@ -32,6 +36,8 @@ def plot_strips(
         Where to cut, in the cloud's coordinates.
     width : float
         The width of the corridor, in metres.
+    ax : matplotlib Axes, optional
+        Where to draw: one for each cloud.
     """
     titled = {"": clouds} if isinstance(clouds, xr.Dataset) else clouds
     if not isinstance(titled, Mapping) or not titled:
@@ -42,12 +48,14 @@ def plot_strips(
     for title, cloud in titled.items():
         strips = overlapping_strips(cloud, "plot_strips")
         labelled = cloud[["x", "y", "z"]].assign(strip=("point", strips.ids[strips.member]))
-        sections[title] = cut_profile(labelled, line, width=width)
+        sections[title] = cut_profile(labelled.isel(point=strips.member >= 0), line, width=width)
     ids = np.unique(np.concatenate([section["strip"].values for section in sections.values()]))
     if not len(ids):
         raise LidarkitError("No point lies along that line. Draw it across the cloud.")
-    figure = Figure(9, 1.4 + 2.2 * len(titled), simulated=any(map(is_simulated, titled.values())))
-    panels = figure.subplots(len(titled), sharex=True, sharey=True, squeeze=False)[:, 0]
+    simulated, rows = any(map(is_simulated, titled.values())), len(titled)
+    figure, panels = figure_and_axes(
+        ax, 9, 1.4 + 2.2 * rows, panels=(rows, 1), simulated=simulated, sharex=True, sharey=True
+    )
     for axes, (title, section) in zip(panels, sections.items(), strict=True):
         for number, strip in enumerate(ids):
             own = section.isel(point=section["strip"].values == strip)
@@ -57,20 +65,17 @@ def plot_strips(
         axes.set(title=literal(title), ylabel=f"Height ({unit_name(height_unit(section))})")
         axes.ticklabel_format(useOffset=False)
     panels[-1].set_xlabel("Distance along the line (m)")
-    figure.legend(
-        handles=panels[0].lines,
-        title="Strip",
-        loc="outside right center",
-        frameon=False,
-        markerscale=2.5,
-    )
+    key = {"handles": panels[0].lines[-len(ids) :], "title": "Strip", "markerscale": 2.5}
+    if ax is None:
+        figure.legend(loc="outside right center", frameon=False, **key)
+    else:
+        panels[0].legend(**key)
     return figure
 
 
-def plot_pairs(pairs: pd.DataFrame, patches: pd.DataFrame) -> Figure:
+def plot_pairs(pairs: pd.DataFrame, patches: pd.DataFrame, ax: AxesLike) -> Figure:
     """The median difference of each pair of strips as a matrix, beside a histogram of all."""
-    figure = Figure(10, 4.2, simulated=is_simulated(patches))
-    left, right = figure.subplots(1, 2)
+    figure, (left, right) = figure_and_axes(ax, 10, 4.2, panels=2, simulated=is_simulated(patches))
     ids = np.union1d(pairs["strip_a"], pairs["strip_b"])
     a, b = (np.searchsorted(ids, pairs[name]) for name in ("strip_a", "strip_b"))
     matrix = np.full((len(ids), len(ids)), np.nan)
@@ -82,10 +87,12 @@ def plot_pairs(pairs: pd.DataFrame, patches: pd.DataFrame) -> Figure:
     return figure
 
 
-def plot_fit(residuals: pd.DataFrame, correlations: pd.DataFrame | None = None) -> Figure:
+def plot_fit(residuals: pd.DataFrame, correlations: pd.DataFrame | None, ax: AxesLike) -> Figure:
     """Histograms of the misfits before and after, and the parameters' correlations if given."""
-    figure = Figure(7 if correlations is None else 10, 3.6, simulated=is_simulated(residuals))
-    axes = figure.add_subplot(1, 1 + (correlations is not None), 1)
+    width, count = (7, 1) if correlations is None else (10, 2)
+    figure, (axes, *others) = figure_and_axes(
+        ax, width, 3.6, panels=count, simulated=is_simulated(residuals)
+    )
     stages = {
         str(name).title(): rows["dz"].to_numpy()
         for name, rows in residuals.groupby("stage", sort=False)
@@ -94,7 +101,7 @@ def plot_fit(residuals: pd.DataFrame, correlations: pd.DataFrame | None = None) 
     axes.set(title="Differences between strips on planes", xlabel="Height difference (cm)")
     axes.legend(frameon=False)
     if correlations is not None:
-        axes = figure.add_subplot(1, 2, 2, title="Correlations")
+        (axes := others[0]).set_title("Correlations")
         draw_matrix(axes, correlations.to_numpy(), correlations.index, 1, "Correlation", "{:.2f}")
     return figure
 

@@ -8,12 +8,13 @@ import pyproj
 import xarray as xr
 
 from lidarkit.core.classes import GREEN, RED
+from lidarkit.core.cloud import set_aside_facts
 from lidarkit.core.crs import crs_of, crs_units
 from lidarkit.core.history import is_simulated, name_of, provenance
-from lidarkit.core.raster import raster_on
+from lidarkit.core.raster import raster_like, raster_on
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.geometry.grid import Grid
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result
 from lidarkit.survey.patches import EVEN_SPREAD, MIN_POINTS, fit_patches, squares_of
 from lidarkit.survey.strips import (
     Points,
@@ -52,6 +53,7 @@ class StripCheck(Result):
     patch: float
     limit: float
     _crs: pyproj.CRS | None = field(kw_only=True)
+    _aside: dict[str, str] = field(kw_only=True, default_factory=dict)
 
     @property
     def passed(self) -> bool:
@@ -66,6 +68,7 @@ class StripCheck(Result):
         It holds `strip_b` minus `strip_a`; with none named, the highest strip minus the lowest.
         """
         rows, dz = self.patches, self.patches["dz"].abs()
+        label, cmap = "Highest strip minus lowest", "magma_r"
         if strip_a is not None or strip_b is not None:
             a, b = rows["strip_a"], rows["strip_b"]
             sign = ((a == strip_a) & (b == strip_b)) * 1 - ((a == strip_b) & (b == strip_a))
@@ -75,19 +78,20 @@ class StripCheck(Result):
                     "lists."
                 )
             rows, dz = rows[sign != 0], (sign * rows["dz"])[sign != 0]
+            label, cmap = f"Strip {strip_b} minus strip {strip_a}", "RdBu_r"
         cell = self.patch / crs_units(self._crs).horizontal
         grid = Grid.around(self.patches["x"].to_numpy(), self.patches["y"].to_numpy(), cell)
         values = np.full(grid.rows * grid.columns, np.nan, np.float32)
         cells = grid.locate(rows["x"].to_numpy(copy=True), rows["y"].to_numpy(copy=True))
         np.fmax.at(values, cells, dz.to_numpy())
-        raster = raster_on(grid, values.reshape(grid.shape), self._crs).rename("dz")
-        return raster.assign_attrs(provenance(self.patches), units="m")
+        like = raster_on(grid, values.reshape(grid.shape), self._crs)
+        return raster_like(like, like.values, "dz", self.patches, label=label, cmap=cmap, units="m")
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The median difference of every pair, and a histogram of all patches."""
         from lidarkit.survey.charts import plot_pairs
 
-        return plot_pairs(self.pairs, self.patches)
+        return plot_pairs(self.pairs, self.patches, ax)
 
     def _card(self) -> Card:
         worst = self.pairs.iloc[self.pairs["mean_abs_dz"].argmax()]
@@ -102,7 +106,9 @@ class StripCheck(Result):
         failed = np.count_nonzero(~self.pairs["passed"])
         title = f"FAILED: {failed} of {len(self.pairs)} pairs" if failed else "PASSED"
         colour = RED if failed else GREEN
-        return Card(f"Strip check {title}", facts, (), colour, is_simulated(self.patches))
+        return Card(
+            f"Strip check {title}", facts | self._aside, (), colour, is_simulated(self.patches)
+        )
 
 
 def compare_strips(
@@ -156,7 +162,9 @@ def check_strips(
     strips = _summary(pd.concat([own, other]), ["strip"])
     for table in (pairs, strips):
         table["passed"] = table["mean_abs_dz"] <= limit
-    return StripCheck(pairs, strips, patches, side, limit, _crs=crs_of(cloud))
+    return StripCheck(
+        pairs, strips, patches, side, limit, _crs=crs_of(cloud), _aside=set_aside_facts(cloud)
+    )
 
 
 def nothing_to_compare(

@@ -10,12 +10,12 @@ import pyproj
 import xarray as xr
 
 from lidarkit.core.classes import BLUE
-from lidarkit.core.cloud import coordinates, flagged
+from lidarkit.core.cloud import coordinates
 from lidarkit.core.crs import crs_of, parse_crs, same_crs
-from lidarkit.core.files import PathLike, existing_file, replacing
-from lidarkit.core.history import is_simulated, name_of, sources
+from lidarkit.core.files import PathLike, existing_file, inputs_of, replacing
+from lidarkit.core.history import is_simulated, name_of
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result
 from lidarkit.survey.georeferencing import moved
 from lidarkit.survey.matching import misfit_facts
 from lidarkit.survey.strip_errors import NEED_TRAJECTORY, PRIORS, corrected
@@ -24,7 +24,7 @@ from lidarkit.survey.strips import (
     Points,
     metres_per_unit,
     recorded_strips,
-    runs_in_time,
+    strips_in_time,
     times_of,
 )
 from lidarkit.survey.track import track_for
@@ -69,6 +69,7 @@ class StripAdjustment(Result):
     _crs: pyproj.CRS | None = field(kw_only=True)
     _by_time: bool = field(kw_only=True)
     _trajectory: pd.DataFrame | None = field(kw_only=True, default=None)
+    _aside: dict[str, str] = field(kw_only=True, default_factory=dict)
 
     def apply(self, cloud: xr.Dataset, trajectory: pd.DataFrame | None = None) -> xr.Dataset:
         """The corrected cloud: the one that was adjusted, or any other of the same flight.
@@ -104,8 +105,11 @@ class StripAdjustment(Result):
 
         return moved(cloud, move)
 
-    def save(self, path: PathLike) -> Path:
-        """Write the corrections as JSON, which `lk.survey.read_adjustment` reads."""
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the corrections as JSON, which `lk.survey.read_adjustment` reads.
+
+        A file that was read is replaced only if you say to `overwrite`.
+        """
         path = Path(path).expanduser()
         if path.suffix.lower() != ".json":
             raise LidarkitError(f"An adjustment is saved as JSON, so end {path.name} in .json.")
@@ -127,24 +131,24 @@ class StripAdjustment(Result):
                 for strip in self.parameters.index
             ],
         }
-        with replacing(path, sources(self.parameters)) as temporary:
+        with replacing(path, inputs_of(self.parameters, overwrite)) as temporary:
             temporary.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
         return path
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """Histograms of the differences between strips, before and after."""
         from lidarkit.survey.charts import plot_fit
 
         if self.residuals is None:
             raise LidarkitError("A saved adjustment has no residuals. Use lk.survey.check_strips.")
-        return plot_fit(self.residuals)
+        return plot_fit(self.residuals, None, ax)
 
     def _rows(self, cloud: xr.Dataset) -> np.ndarray:
         """For each point, the row of its strip in the tables, or -1."""
         if self._by_time:
             time = times_of(cloud, _STEP)
-            index = runs_in_time(time, GAP)
-            runs = pd.Series(time).groupby(index).agg(["min", "max"]).to_numpy()
+            index = strips_in_time(cloud, _STEP)
+            runs = pd.Series(time).groupby(index).agg(["min", "max"]).loc[0:].to_numpy()
             start, end = self.extents[["start", "end"]].to_numpy().T
             apart = np.maximum(start - runs[:, 1:], runs[:, :1] - end)
             rows = np.where(apart.min(axis=1) <= GAP, apart.argmin(axis=1), -1)
@@ -154,23 +158,22 @@ class StripAdjustment(Result):
             rows = self.parameters.index.get_indexer(pd.Index(strips.ids))
         else:
             raise LidarkitError(f"{name_of(cloud)} has no point_source_id to find its strips by.")
-        row = rows.astype(np.int32)[index]
+        row = np.append(rows, -1).astype(np.int32)[index]  # Virtual points take the last.
         if (rows < 0).any():
-            unknown = names[np.unique(index[(row < 0) & ~flagged(cloud, "synthetic")])]
+            unknown = names[rows < 0]
             message = (
                 f"The adjustment does not hold these strips of {name_of(cloud, 'the cloud')}: "
             )
             message += f"{', '.join(map(str, unknown))}."
             if (rows < 0).all():
                 raise LidarkitError(f"{message} Adjust them together with the others.")
-            if len(unknown):
-                warn(f"{message} Their points are left as they are.")
+            warn(f"{message} Their points are left as they are.")
         return row
 
     def _check_reach(self, cloud: xr.Dataset, row: np.ndarray) -> None:
         """Refuse another flight's strips, and warn where tilts and drifts are carried far."""
         sample = np.arange(0, len(row), len(row) // 20_000 + 1)
-        sample = sample[(row[sample] >= 0) & ~flagged(cloud, "synthetic")[sample]]
+        sample = sample[row[sample] >= 0]
         own = self.extents.iloc[row[sample]]
         if "time" in own and "gps_time" in cloud.variables and len(sample):
             time = cloud["gps_time"].values[sample]
@@ -202,7 +205,9 @@ class StripAdjustment(Result):
             before, after = np.sqrt((self.control[["dz_before", "dz_after"]] ** 2).mean())
             facts["RMS at control"] = f"{before:.3f} m before, {after:.3f} m after"
         notes = [*self.notes, *["The strips were told apart by pauses in time."] * self._by_time]
-        return Card("Strip adjustment", facts, notes, BLUE, is_simulated(self.parameters))
+        return Card(
+            "Strip adjustment", facts | self._aside, notes, BLUE, is_simulated(self.parameters)
+        )
 
 
 def read_adjustment(path: PathLike) -> StripAdjustment:

@@ -13,8 +13,8 @@ import pyproj
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from lidarkit.core.cloud import coordinates, flagged
-from lidarkit.core.crs import crs_of, crs_units, horizontal_part, with_crs
+from lidarkit.core.cloud import coordinates, virtual_points
+from lidarkit.core.crs import crs_of, crs_units, ground_unit, horizontal_part, with_crs
 from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.geometry.kernels import in_blocks
@@ -121,6 +121,8 @@ def georeference(
             "georeference needs a trajectory in a map projection. Read it with crs= set to one."
         )
     track.require_cover(times, "pulses")
+    if not curvature:  # Which allows for the projection's scale.
+        ground_unit(crs, track.poses[0, 0], track.poses[1, 0], "The trajectory")
     horizontal, vertical = crs_units(crs)
     units = np.array([[horizontal], [horizontal], [vertical]])
     track.poses[:3] *= units
@@ -149,7 +151,7 @@ def recover_pulses(
     pandas.DataFrame
         A row for each point: `time`, `range`, `mirror_angle`, `forward_angle`, and `scan_angle`
         as LAS defines it, from the vertical and so with the aircraft's roll in it. Synthetic
-        points have NaN.
+        and virtual points have NaN.
     """
     track = track_for(cloud, trajectory, "recover_pulses")
     time, mounting = times_of(cloud, "recover_pulses"), mounting_or_zeros(mounting)
@@ -168,7 +170,7 @@ def recover_pulses(
         readings[:, start:stop] = ranges, *np.degrees([across, ahead, np.arctan2(right, down)])
 
     in_blocks(recover, len(time))
-    readings[:, flagged(cloud, "synthetic")] = np.nan
+    readings[:, virtual_points(cloud)] = np.nan
     names = "range", "mirror_angle", "forward_angle", "scan_angle"
     pulses = pd.DataFrame({"time": time} | dict(zip(names, readings, strict=True)))
     pulses.attrs = provenance(cloud, trajectory)
@@ -192,7 +194,7 @@ def stretch_scan(beams: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
 def moved(cloud: xr.Dataset, move: Callable[[np.ndarray, slice], np.ndarray]) -> xr.Dataset:
     """A new cloud in which `move(xyz, rows)`, in metres, has placed each measured point."""
     old, units = coordinates(cloud, "Moving points"), metres_per_unit(cloud, "Moving points")
-    new, made_up = [np.empty_like(values) for values in old], flagged(cloud, "synthetic")
+    new, made_up = [np.empty_like(values) for values in old], virtual_points(cloud)
 
     def move_block(start: int, stop: int) -> None:
         rows = slice(start, stop)

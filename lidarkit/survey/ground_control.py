@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from lidarkit.core.cloud import coordinates
 from lidarkit.core.history import name_of, provenance
+from lidarkit.core.vector import surveyed_in
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.survey.least_squares import Anchors
 from lidarkit.survey.matching import Model, Values
@@ -43,6 +44,7 @@ class Control:
         timed: bool,
     ) -> "Control":
         """The `rows` of a cloud that lie around each mark of a table."""
+        table = surveyed_in(table, cloud)
         if not isinstance(table, pd.DataFrame) or not {"x", "y", "z"} <= set(table.columns):
             raise LidarkitError(
                 "control must be a table of x, y and z, as from lk.read_checkpoints."

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from lidarkit.core.cloud import flagged, later_return_follows, valid_points
+from lidarkit.core.cloud import checked_measurements, later_return_follows, virtual_points
 from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
 from lidarkit.geometry.kernels import in_blocks
+from lidarkit.geometry.planes import principal_axes
 from lidarkit.survey.strips import points_of
 from lidarkit.survey.track import track_for
 
@@ -66,9 +67,9 @@ def correct_intensity(
         raise LidarkitError(
             f"{name_of(cloud)} has no intensity to correct. Export it again with it."
         )
-    count, made_up = cloud.sizes["point"], flagged(cloud, "synthetic")
+    count, made_up = cloud.sizes["point"], virtual_points(cloud)
     points = points_of(cloud, np.zeros(count, np.int8), np.arange(count), _STEP, timed=True)
-    solid = valid_points(cloud) & ~later_return_follows(cloud) & ~made_up
+    solid = checked_measurements(cloud) & ~later_return_follows(cloud)
     tree = None
     if max_incidence and np.count_nonzero(solid) >= neighbours:
         tree = KDTree(points.xyz[:, solid].T, balanced_tree=False)
@@ -97,8 +98,7 @@ def correct_intensity(
 
 def _normals(groups: np.ndarray) -> np.ndarray:
     """The unit normal of each group of points, or NaN where they are no surface."""
-    centred = groups - groups.mean(axis=1, keepdims=True)
-    spreads, axes = np.linalg.eigh(centred.transpose(0, 2, 1) @ centred)
+    spreads, axes = principal_axes(groups)
     is_flat = (spreads[:, 0] < _FLATNESS**2 * spreads[:, 1]) & (
         spreads[:, 1] > 1e-3 * spreads[:, 2]
     )

@@ -1,6 +1,7 @@
 """Flight lines over an area, and the cover that the terrain leaves."""
 
 import math
+import os
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -15,11 +16,19 @@ import xarray as xr
 from scipy import ndimage
 
 from lidarkit.core.classes import BLUE, ORANGE
-from lidarkit.core.crs import crs_of, crs_units, horizontal_part, metric_units, parse_crs
+from lidarkit.core.crs import (
+    crs_of,
+    crs_units,
+    ground_unit,
+    horizontal_part,
+    metric_units,
+    parse_crs,
+)
 from lidarkit.core.files import PathLike
 from lidarkit.core.history import is_simulated, provenance
-from lidarkit.core.raster import box_of, raster_on, single_band, transform_of
+from lidarkit.core.raster import raster_like, raster_on, single_band
 from lidarkit.core.regrid import sample
+from lidarkit.core.vector import holds, in_crs, read_polygons
 from lidarkit.errors import LidarkitError, require_between, require_positive, warn
 from lidarkit.geometry.grid import Grid
 from lidarkit.io.exports import write_layer
@@ -59,8 +68,11 @@ class FlightPlan(Result):
         """The smallest sidelap in the area, as a fraction; negative if there is a gap."""
         return float(self.lines["sidelap"].min())
 
-    def save(self, path: PathLike) -> Path:
-        """Write the lines as .geojson or .kml, in longitude and latitude, or as .gpkg."""
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the lines as .geojson or .kml, in longitude and latitude, or as .gpkg.
+
+        A file that was read is replaced only if you say to `overwrite`.
+        """
         path = Path(path).expanduser()
         suffix = path.suffix.lower()
         if suffix not in (".geojson", ".kml", ".gpkg"):
@@ -76,12 +88,12 @@ class FlightPlan(Result):
                 )
             # A long line that is straight on the map is not so in degrees.
             pieces = lines.geometry.segmentize(2000 / crs_units(lines.crs).horizontal)
-            lines = lines.set_geometry(pieces).to_crs("EPSG:4326")
+            lines = lines.set_geometry(pieces)
             lines.attrs = dict(self.lines.attrs)
         if suffix == ".kml":
-            write_kml_lines(lines, path, name="line", altitude="altitude")
+            write_kml_lines(lines, path, name="line", altitude="altitude", overwrite=overwrite)
         else:
-            write_layer(lines, path)
+            write_layer(lines, path, overwrite=overwrite)
         return path
 
     def _card(self) -> Card:
@@ -119,7 +131,7 @@ def plan_flight(
 
     Parameters
     ----------
-    area : shapely polygon, GeoDataFrame or list of (x, y)
+    area : shapely polygon, GeoDataFrame, vector file or list of (x, y)
         In the coordinates of `dem` or `crs`, unless it has a CRS of its own.
     settings : ScanSettings
         The height, the speed and the scanner's settings.
@@ -142,14 +154,14 @@ def plan_flight(
     require_positive("metres", cross_spacing=cross_spacing)
     dem = None if dem is None else single_band(dem, "plan_flight")
     shape, crs = _outline(area, dem, crs)
-    unit = crs_units(crs).horizontal
+    unit = ground_unit(crs, shape.centroid.x, shape.centroid.y, "The area")
     shape = shapely.transform(shape, lambda xy: xy * unit)
     west, south, east, north = shape.bounds
     cell = max(settings.swath / 60, math.sqrt((east - west) * (north - south) / _MAP_CELLS))
     cell = min(cell, math.sqrt(shape.area) / 20)
     grid = Grid.covering(west / unit, south / unit, east / unit, north / unit, cell / unit)
     x, y = np.meshgrid(grid.x * unit, grid.y * unit)
-    inside = shapely.intersects_xy(shape, x, y)
+    inside = holds(shape, x, y)
     x, y = x[inside], y[inside]
     terrain = (lambda x, y: np.zeros(x.shape)) if dem is None else _terrain(dem, x, y)
     if azimuth is None:
@@ -200,13 +212,16 @@ def plan_flight(
     lines = geopandas.GeoDataFrame(pd.DataFrame(rows), crs=crs)
     lines.attrs = attrs
 
-    def mapped(values: np.ndarray, name: str, units: str) -> xr.DataArray:
+    def mapped(values: np.ndarray, name: str, label: str, units: str) -> xr.DataArray:
         cells = np.full(grid.shape, np.nan, np.float32)
         cells[inside] = values
-        return raster_on(grid, cells, crs).rename(name).assign_attrs(attrs, units=units)
+        return raster_like(raster_on(grid, cells, crs), cells, name, dem, label=label, units=units)
 
     return FlightPlan(
-        lines, mapped(density, "density", "pulses/m²"), mapped(strips, "strips", ""), settings
+        lines,
+        mapped(density, "density", "Planned density", "pulses/m²"),
+        mapped(strips, "strips", "Strips over a cell", ""),
+        settings,
     )
 
 
@@ -224,10 +239,12 @@ def _outline(
             f"Lines are planned in a map projection, and {crs.name} is none. Leave crs= out and "
             "give the area as a GeoDataFrame that has that CRS."
         )
+    if isinstance(area, str | os.PathLike):
+        area = read_polygons(area, "The area")
     if isinstance(area, geopandas.GeoDataFrame | geopandas.GeoSeries):
         if area.crs and len(area):
             crs = crs or (area.estimate_utm_crs() if area.crs.is_geographic else area.crs)
-            area = area.to_crs(crs)
+            area = in_crs(area, crs)
         area = area.make_valid().union_all()
     try:
         shape = shapely.make_valid(
@@ -260,14 +277,13 @@ def _terrain(dem: xr.DataArray, x: np.ndarray, y: np.ndarray) -> Terrain:
     if void.any():
         nearest = ndimage.distance_transform_edt(void, return_distances=False, return_indices=True)
         heights = heights[tuple(nearest)]
-    (west, _, _, north), transform = box_of(dem), transform_of(dem)
+    filled = dem.copy(data=np.multiply(heights, vertical, dtype=float))
+    (west, east), (north, south) = (dem[axis].values[[0, -1]] for axis in "xy")
 
     def height_at(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        cells = [
-            (y / horizontal - north) / transform.e - 0.5,
-            (x / horizontal - west) / transform.a - 0.5,
-        ]
-        return vertical * ndimage.map_coordinates(heights, cells, float, order=1, mode="nearest")
+        return sample(
+            filled, (x / horizontal).clip(west, east), (y / horizontal).clip(south, north)
+        )
 
     return height_at
 

@@ -6,17 +6,18 @@ import numpy as np
 import xarray as xr
 
 from lidarkit.core.cloud import (
-    GROUND,
+    GROUND_CLASSES,
     HIGH_VEGETATION,
     LOW_VEGETATION,
     MEDIUM_VEGETATION,
     WATER,
+    checked_measurements,
     classes_of,
     coordinates,
-    flagged,
     in_classes,
     later_return_follows,
-    valid_points,
+    set_aside_facts,
+    virtual_points,
 )
 from lidarkit.core.crs import metric_units
 from lidarkit.core.history import name_of
@@ -29,7 +30,10 @@ _MAX_ID = 65535
 
 
 class Strips(NamedTuple):
-    """The strips of a cloud: their `ids`, and which of those each point is a `member` of."""
+    """The strips of a cloud: their `ids`, and which of those each point is a `member` of.
+
+    A virtual point belongs to none, and has -1.
+    """
 
     ids: np.ndarray
     member: np.ndarray
@@ -50,7 +54,8 @@ class Points(NamedTuple):
 def split_strips(cloud: xr.Dataset, *, gap: float = GAP) -> xr.Dataset:
     """The cloud with `point_source_id` numbered from 1, starting anew after each pause.
 
-    Steps that need strips do this by themselves when a cloud has no ids, or only one.
+    Steps that need strips do this by themselves when a cloud has no ids, or only one. Virtual
+    points get 0.
 
     Parameters
     ----------
@@ -59,7 +64,7 @@ def split_strips(cloud: xr.Dataset, *, gap: float = GAP) -> xr.Dataset:
     """
     require_positive("seconds", gap=gap)
     coordinates(cloud, "split_strips")
-    index = runs_in_time(times_of(cloud, "split_strips"), gap)
+    index = strips_in_time(cloud, "split_strips", gap)
     if index.max(initial=0) >= _MAX_ID:
         raise LidarkitError(
             f"A gap of {gap:g} s makes {index.max() + 1:,} strips, and LAS can number "
@@ -91,23 +96,32 @@ def runs_in_time(time: np.ndarray, gap: float) -> np.ndarray:
     return np.searchsorted(starts, time, side="right").astype(np.int32)
 
 
+def strips_in_time(cloud: xr.Dataset, step: str, gap: float = GAP) -> np.ndarray:
+    """`runs_in_time` for the points of a cloud, with -1 for the virtual ones."""
+    time, real = times_of(cloud, step), ~virtual_points(cloud)
+    index = np.full(len(time), -1, np.int32)
+    index[real] = runs_in_time(time[real], gap)
+    return index
+
+
 def recorded_strips(cloud: xr.Dataset) -> Strips | None:
     """The strips that `point_source_id` names, if the cloud has that variable."""
     if "point_source_id" not in cloud.variables:
         return None
-    labels = cloud["point_source_id"].values
+    labels, real = cloud["point_source_id"].values, ~virtual_points(cloud)
     if labels.dtype.kind == "u" and labels.itemsize <= 2:  # As in LAS, where no sorting is needed.
         present = np.zeros(_MAX_ID + 1, bool)
-        present[labels] = True
+        present[labels[real]] = True
         rank = np.cumsum(present, dtype=np.int32) - 1
-        return Strips(np.flatnonzero(present), rank[labels], False)
-    ids, index = np.unique(labels, return_inverse=True)
+        return Strips(np.flatnonzero(present), np.where(real, rank[labels], -1), False)
+    ids = np.unique(labels[real])
     if ids.dtype.kind not in "iuf" or not np.isfinite(ids).all() or (ids % 1).any():
         raise LidarkitError(
             f"The point_source_id of {name_of(cloud, 'the cloud')} must be whole numbers. Mend "
             "it, or number the strips by time with lk.survey.split_strips(cloud)."
         )
-    return Strips(ids.astype(np.int64), index.astype(np.int32), False)
+    member = np.where(real, np.searchsorted(ids, labels), -1)
+    return Strips(ids.astype(np.int64), member.astype(np.int32), False)
 
 
 def overlapping_strips(cloud: xr.Dataset, step: str) -> Strips:
@@ -118,15 +132,20 @@ def overlapping_strips(cloud: xr.Dataset, step: str) -> Strips:
     if strips and len(strips.ids) > 1:
         return strips
     if "gps_time" in cloud.variables:
-        index = runs_in_time(times_of(cloud, step), GAP)
-        if index.any():
+        index = strips_in_time(cloud, step)
+        if index.max() > 0:
             return Strips(np.arange(index.max() + 1) + 1, index, True)
+    aside = "".join(f" Set aside are {words}." for words in set_aside_facts(cloud).values())
+    if strips and not len(strips.ids):
+        raise LidarkitError(
+            f"{name_of(cloud)} has no measured point, and {step} needs two strips.{aside}"
+        )
     ids = f"every point_source_id is {strips.ids[0]}" if strips else "it has no point_source_id"
     times = f"no pause of {GAP:g} s in gps_time" if "gps_time" in cloud.variables else "no gps_time"
     raise LidarkitError(
         f"{name_of(cloud)} holds only one strip ({ids}, and there is {times}), and {step} needs "
         "two that overlap. Join the strips' files with lk.io.merge_points, or part them at "
-        "shorter pauses with lk.survey.split_strips(cloud, gap=...)."
+        f"shorter pauses with lk.survey.split_strips(cloud, gap=...).{aside}"
     )
 
 
@@ -138,12 +157,12 @@ def metres_per_unit(cloud: xr.Dataset, step: str) -> np.ndarray:
 
 def solid_points(cloud: xr.Dataset, strips: Strips) -> np.ndarray:
     """Mask of the measured points that may lie on ground or on a roof."""
-    solid = valid_points(cloud) & ~flagged(cloud, "synthetic") & ~later_return_follows(cloud)
+    solid = checked_measurements(cloud) & ~later_return_follows(cloud)
     solid &= classes_of(cloud) != WATER
     # Taking plants out of some strips only would lower those strips against the others.
     has_ground = np.zeros(len(strips.ids), bool)
-    has_ground[strips.member[classes_of(cloud) == GROUND]] = True
-    if has_ground.any() and has_ground[strips.member].mean() > 0.99:
+    has_ground[strips.member[solid & in_classes(cloud, GROUND_CLASSES)]] = True
+    if has_ground.any() and has_ground[strips.member[strips.member >= 0]].mean() > 0.99:
         solid &= ~in_classes(cloud, (LOW_VEGETATION, MEDIUM_VEGETATION, HIGH_VEGETATION))
     return solid
 

@@ -8,8 +8,8 @@ import pyproj
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from lidarkit.core.cloud import flagged
-from lidarkit.core.crs import crs_of, crs_units, same_crs
+from lidarkit.core.cloud import virtual_points
+from lidarkit.core.crs import crs_of, crs_units, require_same_heights, same_crs
 from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.io.trajectories import ATTITUDE, WEEK, projected, trajectory_crs
@@ -143,7 +143,7 @@ def interpolate_trajectory(trajectory: pd.DataFrame, time: ArrayLike) -> pd.Data
 
 def measured_rows(cloud: xr.Dataset) -> np.ndarray:
     """The points that the scanner measured: all but those that a producer made up."""
-    return np.flatnonzero(~flagged(cloud, "synthetic"))
+    return np.flatnonzero(~virtual_points(cloud))
 
 
 def track_for(cloud: xr.Dataset, trajectory: pd.DataFrame, step: str) -> Track:
@@ -197,6 +197,8 @@ def _in_crs_of(cloud: xr.Dataset, trajectory: pd.DataFrame) -> pd.DataFrame:
             f"{name_of(cloud)} ({ours.name}) and the trajectory ({theirs.name}) differ in CRS. "
             "Read the trajectory with the cloud's crs=, or use lk.reproject on the cloud."
         )
+    if not trajectory.attrs.get("ellipsoidal"):
+        require_same_heights(cloud, theirs)
     return trajectory.assign(
         z=trajectory["z"] * crs_units(theirs).vertical / crs_units(ours).vertical
     )

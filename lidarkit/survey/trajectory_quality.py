@@ -10,11 +10,12 @@ import xarray as xr
 
 from lidarkit.core.classes import BLUE, GREEN, RED
 from lidarkit.core.cloud import coordinates
-from lidarkit.core.crs import crs_units, same_crs
+from lidarkit.core.crs import crs_units, ground_unit, require_same_heights, same_crs
 from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.vector import in_crs
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.io.trajectories import trajectory_crs
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.survey.strips import GAP, times_of
 from lidarkit.survey.track import Track, measured_rows
 
@@ -48,10 +49,12 @@ class TrajectoryCheck(Result):
         """Whether every epoch is within every limit that could be checked."""
         return bool(self.summary["passed"].all())
 
-    def plot(self) -> Figure:
-        """Each measure over time, with its limit."""
-        figure = Figure(9, 0.7 + 1.6 * len(self.summary), simulated=is_simulated(self.epochs))
-        panels = figure.subplots(len(self.summary), sharex=True, squeeze=False)[:, 0]
+    def plot(self, *, ax: AxesLike = None) -> Figure:
+        """Each measure over time, with its limit: a panel for each row of `summary`."""
+        rows, simulated = len(self.summary), is_simulated(self.epochs)
+        figure, panels = figure_and_axes(
+            ax, 9, 0.7 + 1.6 * rows, panels=(rows, 1), simulated=simulated, sharex=True
+        )
         minutes = (self.epochs["time"] - self.epochs["time"].iloc[0]) / 60
         for axes, (name, limit) in zip(panels, self.summary["limit"].items(), strict=True):
             values = self.epochs[name]
@@ -95,7 +98,8 @@ def check_trajectory(
     backward : pandas.DataFrame, optional
         The same flight solved backward in time.
     bases : table of x and y, or list of (x, y), optional
-        The base stations, in the trajectory's coordinates. The nearest one counts.
+        The base stations, in the trajectory's coordinates unless they are a GeoDataFrame with a
+        CRS. The nearest one counts.
     during : xarray.Dataset, optional
         A cloud, to check only the time in which it was scanned and leave out the turns.
     max_pdop, max_separation, max_base_distance, max_gap : float
@@ -115,7 +119,7 @@ def check_trajectory(
     if backward is not None:
         epochs["separation"] = _separation(track, backward, crs)
     if bases is not None:
-        distances = [_distance(track.poses, base[:, None], crs) for base in _places(bases)]
+        distances = [_distance(track.poses, base[:, None], crs) for base in _places(bases, crs)]
         epochs["base_distance"] = np.min(distances, axis=0)
     epochs["gap"] = np.r_[np.diff(track.time), np.nan]
     if during is not None:
@@ -140,7 +144,9 @@ def _distance(first: np.ndarray, second: np.ndarray, crs: pyproj.CRS | None) -> 
                 "Read it with crs= set to their map projection."
             )
         return ellipsoid.inv(x, y, other_x, other_y)[2]
-    return np.hypot(*first[:2] - second[:2]) * crs_units(crs).horizontal
+    return np.hypot(*first[:2] - second[:2]) * ground_unit(
+        crs, first[0, 0], first[1, 0], "The trajectory"
+    )
 
 
 def _separation(track: Track, backward: pd.DataFrame, crs: pyproj.CRS | None) -> np.ndarray:
@@ -153,6 +159,7 @@ def _separation(track: Track, backward: pd.DataFrame, crs: pyproj.CRS | None) ->
             f"The two solutions differ in CRS ({crs.name} and {theirs.name}). Read both with the "
             "same crs=."
         )
+    require_same_heights(crs, theirs)
     if (missing := other.uncovered(track.time)).all():
         other.require_cover(track.time, "epochs of the forward solution")
     poses = other.at(track.time)
@@ -160,7 +167,9 @@ def _separation(track: Track, backward: pd.DataFrame, crs: pyproj.CRS | None) ->
     return np.where(missing, np.nan, np.hypot(_distance(track.poses, poses, crs), rise))
 
 
-def _places(bases: Any) -> np.ndarray:
+def _places(bases: Any, crs: pyproj.CRS | None) -> np.ndarray:
+    if getattr(bases, "crs", None):
+        bases = in_crs(bases, crs).get_coordinates()
     try:
         places = np.array(
             bases[["x", "y"]] if isinstance(bases, pd.DataFrame) else bases, float, ndmin=2
