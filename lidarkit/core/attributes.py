@@ -39,6 +39,9 @@ Number.register(ByCode)
 class Texts(tuple[str, ...]):
     """Names, such as those of the files that some data came from."""
 
+    def __add__(self, other: tuple[Any, ...]) -> "Texts":
+        return Texts((*self, *other))
+
     @property
     def __array_interface__(self) -> dict[str, Any]:
         return _packed(list(self))

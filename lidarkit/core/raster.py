@@ -152,6 +152,11 @@ def masked(raster: xr.DataArray) -> xr.DataArray:
     return raster.where(raster != no_data).assign_attrs(marks).rio.write_nodata(np.nan)
 
 
+def with_transform(raster: xr.DataArray) -> xr.DataArray:
+    """A raster whose stored placement, which rioxarray reads, is that of its coordinates."""
+    return _fit_for_netcdf(raster.rio.write_transform(transform_of(raster)))
+
+
 def _fit_for_netcdf(raster: xr.DataArray) -> xr.DataArray:
     """A raster that any engine of `to_netcdf` writes, and that comes back with its CRS."""
     if "spatial_ref" in raster.coords:

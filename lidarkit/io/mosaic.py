@@ -14,9 +14,9 @@ from rasterio._err import CPLE_BaseError
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
+from lidarkit.core.attributes import Texts
 from lidarkit.core.crs import (
     metres_in,
-    parse_crs,
     require_same_heights,
     same_crs,
     unit_name,
@@ -25,6 +25,7 @@ from lidarkit.core.crs import (
 from lidarkit.core.files import existing_file
 from lidarkit.core.raster import new_raster
 from lidarkit.errors import LidarkitError
+from lidarkit.io.raster_tags import file_crs
 
 Box = tuple[float, float, float, float]
 MAX_MOSAIC_CELLS = 2**38
@@ -40,7 +41,7 @@ class Mosaic:
         heights = []
         for path in self.paths:
             with _opened(path) as file:
-                t, crs = file.transform, parse_crs(file.crs.to_wkt()) if file.crs else None
+                t, crs = file.transform, file_crs(file)
                 unit = file.units[0]
                 unit = unit_name(metres) if (metres := metres_in(unit)) else unit
                 if t.b or t.d or t.a <= 0 or t.e >= 0 or file.count != 1:
@@ -95,7 +96,7 @@ class Mosaic:
                     found = found.filled(np.nan) * file.scales[0] + file.offsets[0]
                 np.copyto(part, found, where=np.abs(found) < 1e37)
         raster = new_raster(values, Affine(t.a * step, 0, west, 0, t.e * step, north), self.crs)
-        raster.attrs["sources"] = tuple(str(path.resolve()) for path in self.paths)
+        raster.attrs["sources"] = Texts(str(path.resolve()) for path in self.paths)
         if self.unit:
             raster.attrs["units"] = self.unit
         if "LIDARKIT_SIMULATED" in self.tags:

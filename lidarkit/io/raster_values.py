@@ -9,13 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from lidarkit.core.crs import crs_units, horizontal_part, parse_crs, vertical_datum
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.grid import MAX_CELLS, Grid
 from lidarkit.io import envi
@@ -70,15 +68,6 @@ def _open_with_header(path: Path, stack: ExitStack) -> rasterio.DatasetReader:
     if file.driver == "ENVI":
         envi.refuse_truncated(path, file, header)
     return file
-
-
-def file_crs(file: rasterio.DatasetReader) -> pyproj.CRS | None:
-    """An open file's CRS, with its vertical part unless that tells nothing."""
-    if not file.crs:
-        return None
-    crs = parse_crs(file.crs.to_wkt())
-    is_idle = crs.is_compound and not vertical_datum(crs) and len(set(crs_units(crs))) == 1
-    return horizontal_part(crs) if is_idle else crs
 
 
 def alpha_band(file: rasterio.DatasetReader) -> int | None:

@@ -22,9 +22,9 @@ from lidarkit.errors import LidarkitError, LidarkitWarning
 from lidarkit.io import arrays, class_maps, envi, foreign_classes, raster_tags, xyz_grids
 from lidarkit.io.envi_header import data_file, header_of
 from lidarkit.io.points import read_points
+from lidarkit.io.raster_tags import file_crs
 from lidarkit.io.raster_values import (
     clear_undeclared,
-    file_crs,
     opened,
     read_values,
     refuse_too_large,
@@ -221,7 +221,7 @@ def _profile(raster: xr.DataArray, dtype: np.dtype) -> dict[str, Any]:
         "height": raster.sizes["y"],
         "width": raster.sizes["x"],
         "dtype": dtype,
-        "crs": crs and crs.to_wkt(),
+        "crs": crs and raster_tags.crs_for_keys(crs).to_wkt(),
         "transform": transform_of(raster),
         "nodata": np.nan if is_float else None,
         "compress": "deflate",

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from lidarkit.core.attributes import Texts
 from lidarkit.core.crs import crs_of, with_crs
 from lidarkit.core.files import note_input
 from lidarkit.core.history import is_simulated
@@ -81,7 +82,7 @@ def read_wave_packets(
         volts_at_zero=forms["offset"],
         recorded_ns=recorded[whole],
     )
-    waves.attrs["sources"] = tuple(dict.fromkeys(note_input(path) + note_input(store)))
+    waves.attrs["sources"] = Texts(dict.fromkeys(note_input(path) + note_input(store)))
     return with_crs(
         waves.assign_attrs({"simulated": 1} if is_simulated(cloud) else {}), crs_of(cloud)
     )

@@ -7,6 +7,7 @@ import xarray as xr
 from rasterio.transform import Affine
 from scipy import ndimage
 
+from lidarkit.core.attributes import ByCode
 from lidarkit.core.raster import new_raster
 from lidarkit.simulate.land import Landscape
 from lidarkit.simulate.terrain import STEP, smooth_noise, smoothstep
@@ -63,7 +64,7 @@ def scenery(land: Landscape) -> Scenery:
     )
     return Scenery(
         surface.rename("dsm").assign_attrs(simulated=1, units="m"),
-        classes.rename("cover").assign_attrs(simulated=1, classes=COVERS),
+        classes.rename("cover").assign_attrs(simulated=1, classes=ByCode(COVERS)),
         shares[:, ::-1].astype(np.float32),
     )
 

@@ -201,6 +201,20 @@ def test_a_vertical_datum_is_read_and_written(tmp_path, version, code):
         assert vertical_datum(crs_of(raster)) == pyproj.CRS(code).sub_crs_list[1].datum.name
 
 
+def test_a_datum_without_a_code_survives_writing(tmp_path):
+    own = (
+        'VERTCRS["My height",VDATUM["Harbour"],CS[vertical,1],AXIS["up",up,LENGTHUNIT["metre",1]]]'
+    )
+    systems = {
+        "Harbour": pyproj.crs.CompoundCRS("Port", ["EPSG:3826", own]),
+        "ellipsoid": pyproj.CRS(3826).to_3d(),
+    }
+    for datum, crs in systems.items():
+        dem = lk.read_raster(tiff(tmp_path / f"{datum}.tif", RAMP * 1.0), crs=crs)
+        back = lk.read_raster(lk.write_raster(dem, tmp_path / "b.tif"))
+        assert vertical_datum(crs_of(back)) == datum
+
+
 def test_an_impossible_crs_is_reported(tmp_path):
     with pytest.warns(lk.LidarkitWarning, match="cannot be longitude"):
         lk.read_raster(tiff(tmp_path / "a.tif", RAMP * 1.0, "EPSG:4326"))
@@ -265,15 +279,18 @@ def test_a_label_and_colour_map_survive_and_an_input_is_replaced_on_purpose(tmp_
         assert file.descriptions == ("點數",)
 
 
-def test_rasters_survive_netcdf_and_pickle(tmp_path):
+@pytest.mark.parametrize("engine", ["scipy", None])
+def test_rasters_survive_netcdf_and_pickle(tmp_path, engine):
     dem = lk.read_raster(tiff(tmp_path / "地形.tif", RAMP * 1.0))
     cube = lk.read_raster(envi(tmp_path, MAP + "wavelength = {450, 550, 650}\nbbl = {1, 0, 1}\n"))
     key = legend({1: "森林", 200: "water"})
     classes = raster_like(dem, np.where(RAMP > 9, 200, 1).astype("uint8"), "cover", cube, **key)
     assert classes.attrs["classes"] == {1: "森林", 200: "water"} and len(sources(classes)) == 2
-    for number, raster in enumerate([dem, dem - dem, lk.make_dem(ground_cloud()), cube, classes]):
+    for number, raster in enumerate(
+        [dem, dem - dem, lk.reproject(dem, 32651), lk.make_dem(ground_cloud()), cube, classes]
+    ):
         assert pickle.loads(pickle.dumps(raster)).identical(raster)
-        raster.to_netcdf(tmp_path / f"{number}.nc")
+        raster.to_netcdf(tmp_path / f"{number}.nc", engine=engine)
         back = xr.load_dataarray(tmp_path / f"{number}.nc")
         xr.testing.assert_equal(back, raster)
         assert (crs_of(back), sources(back)) == (crs_of(raster), sources(raster))

@@ -76,7 +76,7 @@ def read_strip(
         )
     strip = image.drop_vars([name for name, c in image.coords.items() if c.dims != ("band",)])
     strip = strip.rename(y="line", x="column").assign_coords(time=("line", time))
-    return strip.assign_attrs(sources=(*image.attrs["sources"], *note_input(table.path)))
+    return strip.assign_attrs(sources=image.attrs["sources"] + note_input(table.path))
 
 
 def read_observations(
