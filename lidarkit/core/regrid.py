@@ -25,7 +25,7 @@ from lidarkit.core.crs import (
     same_crs,
     unit_name,
 )
-from lidarkit.core.datums import transformer_at
+from lidarkit.core.datums import move, transformer_at
 from lidarkit.core.history import name_of
 from lidarkit.core.raster import as_raster, single_band, transform_of
 from lidarkit.errors import LidarkitError
@@ -46,6 +46,18 @@ def sample(raster: xr.DataArray, x: ArrayLike, y: ArrayLike) -> np.ndarray:
     raster = single_band(raster, "sample")
     read = _nearest if is_class_map(raster) else _bilinear
     return read(raster.values, transform_of(raster), x, y).astype(float)
+
+
+def count_points(cloud: xr.Dataset, chosen: np.ndarray, like: xr.DataArray) -> np.ndarray:
+    """How many of a cloud's points, `chosen` by mask or index, lie in each cell, in any CRS."""
+    source, target = crs_of(cloud), crs_of(like)
+    if not (source and target):
+        require_same_crs(cloud, like)
+    x, y = move(cloud["x"].values[chosen], cloud["y"].values[chosen], source, target)
+    numbers = np.arange(like.sizes["y"] * like.sizes["x"]).reshape(like.shape[-2:])
+    cells = _nearest(numbers, transform_of(like), x, y)
+    counts = np.bincount(cells[np.isfinite(cells)].astype(int), minlength=numbers.size)
+    return counts.reshape(numbers.shape)
 
 
 def regrid(
@@ -75,6 +87,9 @@ def regrid(
     """
     if method not in (None, *_METHODS):
         raise LidarkitError(f"method must be one of {', '.join(_METHODS)}, not {method!r}.")
+    if turned := {axis: slice(None, None, -1) for axis in _against_the_map(like)}:
+        upright = regrid(raster, like.isel(turned), method, classes=classes, what=what, back=back)
+        return upright.isel(turned)
     raster = as_raster(raster, what or "Regridding")
     grid = {k: v.variable for k, v in like.coords.items() if k in ("y", "x", "spatial_ref")}
     source, target = crs_of(raster), crs_of(like)
@@ -138,6 +153,12 @@ def holds_heights(raster: xr.DataArray) -> bool:
     is_spectrum = "wavelength" in raster.coords or raster.ndim == 3
     unit = raster.attrs.get("units", "" if is_spectrum or "cmap" in raster.attrs else "m")
     return bool(metres_in(unit)) and not is_class_map(raster)
+
+
+def _against_the_map(raster: xr.DataArray) -> list[str]:
+    """The axes that run to the west, or to the north."""
+    x, y = raster["x"].values, raster["y"].values
+    return ["x"] * bool(x[0] > x[-1]) + ["y"] * bool(y[0] < y[-1])
 
 
 def _coarsening(own: Affine, new: Affine, back: Mover | None) -> float:

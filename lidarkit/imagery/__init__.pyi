@@ -1,6 +1,6 @@
 from . import atmosphere, change, plume, pushbroom, spectra
 from .accuracy import MapAccuracy, score_map, score_matrix
-from .classification import Classifier, classify, train_classifier
+from .classification import Classifier, classify, read_classifier, train_classifier
 from .comparison import Comparison, compare_polygons, compare_sources
 from .contextual import Contextual
 from .labels import clump, rasterize_labels, split_labels
@@ -28,6 +28,7 @@ __all__ = [
     "plume",
     "pushbroom",
     "rasterize_labels",
+    "read_classifier",
     "score_map",
     "score_matrix",
     "spectra",

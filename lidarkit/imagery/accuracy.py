@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lidarkit.core.classes import legend
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
-from lidarkit.imagery.labels import class_map, legend_of
-from lidarkit.plotting.display import Card, Figure, Result, literal
+from lidarkit.geometry import agreement
+from lidarkit.imagery.labels import class_map, names_of
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes, literal
 
 _MAX_CLASSES = 1000
 
@@ -39,9 +41,7 @@ class MapAccuracy(Result):
     @property
     def kappa(self) -> float:
         """Cohen's kappa: 0 for the agreement that chance gives, 1 for full agreement."""
-        shares = self.matrix.to_numpy() / self.matrix.to_numpy().sum()
-        chance = float(shares.sum(axis=0) @ shares.sum(axis=1))
-        return (self.overall - chance) / (1 - chance) if chance < 1 else np.nan
+        return agreement.kappa(self.matrix)
 
     @property
     def classes(self) -> pd.DataFrame:
@@ -56,11 +56,13 @@ class MapAccuracy(Result):
             correct=right, producers=right / table["reference"], users=right / table["mapped"]
         )
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The confusion matrix, shaded by the share of each reference class."""
         count = len(self.matrix)
-        figure = Figure(2.6 + 0.5 * count, 1.8 + 0.36 * count, simulated=self.simulated)
-        axes = figure.add_subplot(xlabel="Reference", ylabel="Mapped as")
+        figure, (axes,) = figure_and_axes(
+            ax, 2.6 + 0.5 * count, 1.8 + 0.36 * count, simulated=self.simulated
+        )
+        axes.set(xlabel="Reference", ylabel="Mapped as")
         shares = (self.matrix / self.matrix.sum()).fillna(0).to_numpy()
         image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
         names = [literal(name) for name in self.matrix.index]
@@ -69,7 +71,7 @@ class MapAccuracy(Result):
         for i, j in np.argwhere(shares):
             colour = "white" if shares[i, j] > 0.55 else "black"
             axes.text(j, i, self.matrix.iat[i, j], ha="center", va="center", c=colour, size=8)
-        figure.colorbar(image, label="Share of the reference class")
+        figure.colorbar(image, ax=axes, label="Share of the reference class")
         return figure
 
     def _card(self) -> Card:
@@ -95,8 +97,7 @@ def score_map(predicted: xr.DataArray, reference: xr.DataArray) -> MapAccuracy:
     if all(getattr(mask, "dtype", None) == np.dtype(bool) for mask in (predicted, reference)):
         masks = [class_map(mask, "A mask") for mask in (predicted, reference)]
         predicted, reference = (
-            mask.copy(data=mask.values + 1).assign_attrs(classes={1: "no", 2: "yes"})
-            for mask in masks
+            mask.copy(data=mask.values + 1).assign_attrs(legend(["no", "yes"])) for mask in masks
         )
     reference = class_map(reference, "reference")
     predicted = class_map(predicted, "predicted", reference)
@@ -106,7 +107,7 @@ def score_map(predicted: xr.DataArray, reference: xr.DataArray) -> MapAccuracy:
             "No cell has a class in both the map and the reference. Check that they overlap, and "
             "that codes start at 1."
         )
-    ours, theirs = (legend_of(raster)["classes"] for raster in (predicted, reference))
+    ours, theirs = (names_of(raster) for raster in (predicted, reference))
     named = [{name for code, name in c.items() if name != str(code)} for c in (ours, theirs)]
     if not named[0] & named[1]:
         given = {code: name for code, name in theirs.items() if name in named[1]}
@@ -115,10 +116,10 @@ def score_map(predicted: xr.DataArray, reference: xr.DataArray) -> MapAccuracy:
     if len(names) > _MAX_CLASSES:
         raise LidarkitError(f"The maps hold {len(names):,} codes. Are they maps of classes?")
     mapped, true = (
-        np.array([names.index(name) for name in legend.values()])[
-            np.searchsorted(list(legend), raster.values[both])
+        np.array([names.index(name) for name in key.values()])[
+            np.searchsorted(list(key), raster.values[both])
         ]
-        for raster, legend in ((predicted, ours), (reference, theirs))
+        for raster, key in ((predicted, ours), (reference, theirs))
     )
     counts = np.bincount(mapped * len(names) + true, minlength=len(names) ** 2)
     return MapAccuracy(

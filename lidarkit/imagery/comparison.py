@@ -17,7 +17,15 @@ from lidarkit.imagery.classification import train_classifier
 from lidarkit.imagery.labels import class_map
 from lidarkit.imagery.objects import describe
 from lidarkit.imagery.stack import Stack
-from lidarkit.plotting.display import Card, Figure, Result, literal
+from lidarkit.plotting.display import (
+    AxesLike,
+    Card,
+    Figure,
+    Result,
+    add_legend,
+    figure_and_axes,
+    literal,
+)
 
 _TITLES = {"spectra": "Spectra alone", "lidar": "LiDAR alone", "fused": "Fused"}
 
@@ -48,24 +56,23 @@ class Comparison(Result):
         rows = {k: (s.overall, s.kappa, s.matrix.to_numpy().sum()) for k, s in self.scores.items()}
         return pd.DataFrame.from_dict(rows, "index", columns=["overall", "kappa", "samples"])
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """Each class's producer's and user's accuracy from each source."""
-        figure = Figure(9.6, 3.2, simulated=self.scores["fused"].simulated)
+        simulated = self.scores["fused"].simulated
+        figure, panels = figure_and_axes(ax, 9.6, 3.2, panels=2, simulated=simulated, sharey=True)
         titles = {
             "producers": "Producer's: found, of the true",
             "users": "User's: true, of the mapped",
         }
-        for axes, (column, title) in zip(
-            figure.subplots(1, 2, sharey=True), titles.items(), strict=True
-        ):
+        for axes, (column, title) in zip(panels, titles.items(), strict=True):
             table = pd.DataFrame({_TITLES[k]: s.classes[column] for k, s in self.scores.items()})
             for n, (name, colour) in enumerate(zip(table, (ORANGE, GREEN, BLUE), strict=True)):
                 places = np.arange(len(table)) + 0.27 * (n - 1)
                 axes.bar(places, 100 * table[name], 0.27, color=colour, label=name)
             axes.set_xticks(range(len(table)), map(literal, table.index), rotation=30, ha="right")
             axes.set(title=title, ylim=(0, 100))
-        figure.axes[0].set_ylabel("Accuracy (%)")
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
+        panels[0].set_ylabel("Accuracy (%)")
+        add_legend(ax, axes, *axes.get_legend_handles_labels(), loc="outside right center")
         return figure
 
     def _card(self) -> Card:
@@ -104,7 +111,10 @@ def compare_sources(
         else lidar.assign_coords(metric=("band", range(len(lidar))))
     )
     sources = {"spectra": spectra, "lidar": lidar, "fused": [spectra, lidar]}
-    results = {k: train_classifier(v, train, method).apply(v) for k, v in sources.items()}
+    results = {
+        k: train_classifier(v, train, method).apply(v, check_bands=False)
+        for k, v in sources.items()
+    }
     maps = {k: result["classes"] for k, result in results.items()}
     mapped = maps["fused"].values > 0
     return Comparison(

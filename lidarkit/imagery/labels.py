@@ -6,15 +6,15 @@ import geopandas
 import numpy as np
 import pandas as pd
 import xarray as xr
-from rasterio.features import rasterize
 from scipy import ndimage
 
-from lidarkit.core.crs import crs_of, metric_units
+from lidarkit.core.classes import legend, legend_of
+from lidarkit.core.crs import crs_of
 from lidarkit.core.history import provenance
-from lidarkit.core.raster import transform_of
-from lidarkit.core.vector import in_crs, read_polygons
+from lidarkit.core.raster import cell_size, transform_of
+from lidarkit.core.vector import burn, in_crs, read_polygons
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive, warn
-from lidarkit.imagery.stack import Stack, as_cube, on_grid
+from lidarkit.imagery.stack import Stack, as_cube, matched
 
 
 def class_map(raster: Any, what: str, like: xr.DataArray | None = None) -> xr.DataArray:
@@ -24,8 +24,9 @@ def class_map(raster: Any, what: str, like: xr.DataArray | None = None) -> xr.Da
         raise LidarkitError(f"{what} must be one band of class codes, not {len(cube)} bands.")
     band = cube.isel(band=0, drop=True)
     attrs = dict(band.attrs)
-    band = band if like is None else on_grid(band, like, what)
+    band = band if like is None else matched(band, like, what, classes=True)
     codes, no_data = band.values, attrs.pop("_FillValue", 0)
+    attrs.pop("nodata", None)
     codes = np.where(np.isnan(codes) | (codes == no_data), False, codes)
     if codes.min() < 0 or codes.max() >= 2**32 or (codes.dtype.kind == "f" and (codes % 1).any()):
         raise LidarkitError(
@@ -36,12 +37,9 @@ def class_map(raster: Any, what: str, like: xr.DataArray | None = None) -> xr.Da
     return xr.DataArray(codes, band.coords, band.dims, band.name, attrs)
 
 
-def legend_of(labels: xr.DataArray) -> dict[str, Any]:
-    """The `classes` and `colors` of a map, with a name for every code that it holds."""
-    named = dict(labels.attrs.get("classes", {}))
-    codes = {int(code) for code in pd.unique(labels.values.ravel())} | set(named)
-    legend = {"classes": {code: named.get(code, str(code)) for code in sorted(codes - {0})}}
-    return legend | {key: labels.attrs[key] for key in ("colors",) if key in labels.attrs}
+def names_of(labels: xr.DataArray) -> dict[int, str]:
+    """The name of every class of a map, by rising code. Here 0 is never a class."""
+    return {code: name for code, name in sorted(legend_of(labels)["classes"].items()) if code}
 
 
 def read_labelled(polygons: Any, column: str, *, blanks: bool = False) -> geopandas.GeoDataFrame:
@@ -72,8 +70,7 @@ def placed_on(table: geopandas.GeoDataFrame, like: xr.DataArray) -> geopandas.Ge
     """Polygons in a raster's CRS."""
     if not {"x", "y"} <= set(like.coords):
         raise LidarkitError("The raster has no x and y coordinates to place polygons by.")
-    crs = crs_of(like)
-    return in_crs(table, crs)
+    return in_crs(table, crs_of(like))
 
 
 def rasterize_labels(polygons: Any, like: xr.DataArray, *, column: str = "class") -> xr.DataArray:
@@ -97,7 +94,7 @@ def rasterize_labels(polygons: Any, like: xr.DataArray, *, column: str = "class"
     """
     stack = Stack(like)
     table = placed_on(read_labelled(polygons, column), stack.first)
-    values, attrs = table[column], provenance(table, stack.first)
+    values, colors = table[column], None
     if pd.api.types.is_numeric_dtype(values):
         if (values < 1).any() or (values % 1).any():
             raise LidarkitError(
@@ -110,11 +107,13 @@ def rasterize_labels(polygons: Any, like: xr.DataArray, *, column: str = "class"
         new = sorted(set(values) - set(names.values()))
         names |= dict(enumerate(new, max(names, default=0) + 1))
         code_of = {name: code for code, name in names.items()}
-        attrs |= {k: v for k, v in stack.first.attrs.items() if k == "colors"}
-    shapes = sorted(zip(table.geometry, values.map(code_of), strict=True), key=lambda s: s[1])
+        colors = stack.first.attrs.get("colors")
+    own = values.map(code_of).to_numpy(np.int64)
+    kinds, rank = np.unique(own, return_inverse=True)
+    rising, shapes = np.argsort(rank), table.geometry.to_numpy()
     highest, lowest = (
-        rasterize(order, stack.shape, transform=transform_of(stack.first), dtype="uint32")
-        for order in (shapes, shapes[::-1])
+        burn(shapes[order], transform_of(stack.first), stack.shape, rank[order] + 1)
+        for order in (rising, rising[::-1])
     )
     if not highest.any():
         raise LidarkitError(
@@ -123,10 +122,10 @@ def rasterize_labels(polygons: Any, like: xr.DataArray, *, column: str = "class"
         )
     if disputed := np.count_nonzero(highest != lowest):
         warn(f"{disputed:,} cells lie in polygons of different classes, and were left unlabelled.")
-    codes = np.where(highest == lowest, highest, 0).astype(np.min_scalar_type(max(names)))
-    if lost := sorted({code for _, code in shapes} - set(pd.unique(codes.ravel()))):
+    codes = np.r_[0, kinds].astype(np.min_scalar_type(max(names)))[highest * (highest == lowest)]
+    if lost := sorted(set(kinds) - set(pd.unique(codes.ravel()))):
         warn(f"No cell of the raster lies in the polygons of {[names[code] for code in lost]}.")
-    return stack.raster(codes, "labels", **attrs, classes=names)
+    return stack.raster(codes, "labels", **provenance(table, stack), **legend(names, colors))
 
 
 def split_labels(
@@ -167,8 +166,7 @@ def split_labels(
     labels = class_map(labels, "labels")
     codes, cell = labels.values, np.ones(2)
     if {"x", "y"} <= set(labels.coords) and (block is not None or gap):
-        transform = transform_of(labels)
-        cell = np.abs([transform.e, transform.a]) * metric_units(labels, "split_labels").horizontal
+        cell = np.array(cell_size(labels, "split_labels")[::-1])
     row, column = np.nonzero(codes)
     if block is not None and groups is not None:
         raise LidarkitError("Give either block or groups, not both.")
@@ -190,10 +188,10 @@ def split_labels(
     train = (codes > 0) & ~tested
     if gap:
         tested &= ndimage.distance_transform_edt(~train, sampling=cell) > gap
-    legend = legend_of(labels)
-    if untested := [legend["classes"][code] for code in np.setdiff1d(kinds, codes[tested])]:
+    names = names_of(labels)
+    if untested := [names[code] for code in np.setdiff1d(kinds, codes[tested])]:
         warn(f"No test cell is left for {untested}. Label more areas, or use smaller blocks.")
-    labels = labels.assign_attrs(legend)
+    labels = labels.assign_attrs(legend(names, labels.attrs.get("colors")))
     return labels.copy(data=codes * train), labels.copy(data=codes * tested)
 
 

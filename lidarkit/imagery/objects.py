@@ -7,12 +7,12 @@ from typing import Any
 import geopandas
 import numpy as np
 import pandas as pd
-import shapely
 import xarray as xr
 
 from lidarkit.core.crs import metric_units, require_same_crs
 from lidarkit.core.history import provenance
-from lidarkit.core.raster import transform_of
+from lidarkit.core.raster import north_up, transform_of
+from lidarkit.core.vector import cells_under
 from lidarkit.errors import LidarkitError, require_positive, warn
 from lidarkit.imagery import group_effects
 from lidarkit.imagery.labels import placed_on, read_labelled
@@ -134,20 +134,15 @@ def describe(
 
 def _tiles(rasters: Any, what: str) -> list[xr.DataArray]:
     listed = rasters if isinstance(rasters, list | tuple) and rasters else [rasters]
-    return [as_cube(raster, what) for raster in listed]
+    cubes = [as_cube(raster, what) for raster in listed]
+    return [north_up(cube) if {"x", "y"} <= set(cube.coords) else cube for cube in cubes]
 
 
 def _cells(shape: Any, x: float, y: float, stack: Stack) -> tuple[np.ndarray, ...]:
     """Rows, columns and weights of an outline's cells. Edge cells are mixed, and count less."""
-    xs, ys, (west, south, east, north) = (
-        stack.first["x"].values,
-        stack.first["y"].values,
-        shape.bounds,
-    )
-    row, column = np.meshgrid(
-        np.flatnonzero((ys >= south) & (ys <= north)), np.flatnonzero((xs >= west) & (xs <= east))
-    )
-    inside = shapely.intersects_xy(shape, xs[column], ys[row])
+    xs, ys = stack.first["x"].values, stack.first["y"].values
+    west, south, east, north = shape.bounds
+    (down, across), inside = cells_under(shape, stack.first)
     if not inside.any():
         return (
             np.abs(ys - y).argmin(keepdims=True),
@@ -155,7 +150,7 @@ def _cells(shape: Any, x: float, y: float, stack: Stack) -> tuple[np.ndarray, ..
             np.ones(1),
         )
     step = inside.sum() // _MOST_CELLS + 1
-    row, column = row[inside][::step], column[inside][::step]
+    column, row = (np.argwhere(inside.T)[::step] + np.array([across.start, down.start])).T
     squares = ((xs[column] - x) / (east - west)) ** 2 + ((ys[row] - y) / (north - south)) ** 2
     return row, column, np.exp(-squares / (2 * _CORE**2))
 

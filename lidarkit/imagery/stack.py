@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lidarkit.core.crs import crs_of, require_same_crs
-from lidarkit.core.history import name_of, provenance
-from lidarkit.core.raster import transform_of
+from lidarkit.core.crs import crs_of, same_crs
+from lidarkit.core.history import provenance
+from lidarkit.core.raster import as_raster, raster_like
+from lidarkit.core.regrid import regrid
 from lidarkit.errors import LidarkitError
 
 Window = tuple[slice, slice]
@@ -18,30 +19,19 @@ _TILE = 192
 
 
 def as_cube(raster: Any, what: str) -> xr.DataArray:
-    """A raster or plain array on (band, y, x). Nothing is read."""
-    if isinstance(raster, np.ma.MaskedArray):
-        raster = np.ma.filled(raster.astype(np.result_type(raster.dtype, np.float32)), np.nan)
-    if isinstance(raster, np.ndarray) and raster.ndim in (2, 3):
-        raster = xr.DataArray(raster, dims=("band", "y", "x")[-raster.ndim :])
-    if not (
-        isinstance(raster, xr.DataArray)
-        and {"y", "x"} <= set(raster.dims)
-        and raster.ndim <= 3
-        and raster.dtype.kind in "biuf"
-        and raster.size
-    ):
-        raise LidarkitError(
-            f"{what} must be a raster of numbers on (band, y, x) or (y, x), as lk.read_raster "
-            "returns it."
-        )
+    """A raster or plain array on (band, y, x). Nothing is read, and its rows keep their order."""
+    raster = as_raster(raster, what, placed=False, raw=True)
+    if "nodata" in raster.attrs and "_FillValue" not in raster.attrs:
+        raster = raster.assign_attrs(_FillValue=raster.attrs["nodata"])
     if raster.ndim == 2:
         raster = raster.drop_vars("band", errors="ignore").expand_dims("band")
-    raster = raster.transpose(..., "y", "x")
     return raster if raster.dims[0] == "band" else raster.swap_dims({raster.dims[0]: "band"})
 
 
-def on_grid(raster: xr.DataArray, like: xr.DataArray, what: str) -> xr.DataArray:
-    """A raster on the cells of another, each taken from the nearest of its own."""
+def matched(
+    raster: xr.DataArray, like: xr.DataArray, what: str, *, classes: bool | None
+) -> xr.DataArray:
+    """`regrid`, for rasters that may also be plain arrays of one shape."""
     if not all(axis in data.coords for axis in "xy" for data in (raster, like)):
         if raster.shape[-2:] != like.shape[-2:]:
             raise LidarkitError(
@@ -50,27 +40,12 @@ def on_grid(raster: xr.DataArray, like: xr.DataArray, what: str) -> xr.DataArray
                 "first: (band, y, x)."
             )
         return raster
-    equal = all(np.array_equal(raster[axis], like[axis]) for axis in "xy")
-    if not equal or (crs_of(raster) and crs_of(like)):
-        require_same_crs(raster, like)
-    if equal:
-        return raster
-    transform = transform_of(raster)
-    for axis, step in (("x", transform.a), ("y", transform.e)):
-        wanted = like[axis].values
-        cell = np.floor((wanted - float(raster[axis][0])) / step + 0.5).astype(int)
-        inside = (cell >= 0) & (cell < raster.sizes[axis])
-        if not inside.any():
-            raise LidarkitError(
-                f"{what} and {name_of(like, 'the other raster')} do not overlap: {axis} runs from "
-                f"{raster[axis].min():.9g} to {raster[axis].max():.9g} in one, and from "
-                f"{wanted.min():.9g} to {wanted.max():.9g} in the other. Check the CRS of each."
-            )
-        raster = raster.isel({axis: cell.clip(0, raster.sizes[axis] - 1)})
-        raster = raster.assign_coords({axis: wanted})
-        if not inside.all():
-            raster = raster.where(xr.DataArray(inside, dims=axis))
-    return raster
+    systems = crs_of(raster), crs_of(like)
+    if all(np.array_equal(raster[axis], like[axis]) for axis in "xy") and (
+        None in systems or same_crs(*systems)
+    ):
+        return raster  # Unmasked: a cube of counts would double in size as floats.
+    return regrid(raster, like, classes=classes, what=what)
 
 
 class Stack:
@@ -85,7 +60,12 @@ class Stack:
         named = features if isinstance(features, Mapping) and features else {"features": features}
         cubes = {name: as_cube(raster, str(name)) for name, raster in named.items()}
         self.first = next(iter(cubes.values()))
-        self.sources = [on_grid(cube, self.first, str(name)) for name, cube in cubes.items()]
+        self.names = [str(name) for name in cubes]
+        # Whole numbers in one band may be codes. In several, they are a camera's counts.
+        self.sources = [
+            matched(cube, self.first, str(name), classes=None if len(cube) == 1 else False)
+            for name, cube in cubes.items()
+        ]
         self.shape: tuple[int, int] = self.first.shape[1:]  # type: ignore[assignment]
         self.attrs = provenance(*cubes.values())
         self.use = use or [
@@ -121,14 +101,14 @@ class Stack:
         step = max(_STRIP_VALUES // (self.shape[1] * sum(map(len, self.use))), 2)
         return (slice(row, min(row + step, stop)) for row in range(start, stop, step))
 
-    def read(self, rows: slice) -> np.ndarray:
+    def read(self, rows: slice | np.ndarray, columns: slice = slice(None)) -> np.ndarray:
         """Floats on (band, y, x), NaN for no data. They may be the caller's own: do not write."""
         parts = []
         for cube, use in zip(self.sources, self.use, strict=True):
-            values = cube.variable[:, rows].values
+            values = cube.variable[:, rows, columns].values
             values = values if use.all() else values[use]
             values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
-            no_data = cube.attrs.get("_FillValue", cube.attrs.get("nodata"))
+            no_data = cube.attrs.get("_FillValue")
             if no_data is not None and not np.isnan(no_data):
                 values = np.where(values == no_data, np.nan, values)
             parts.append(values)
@@ -177,9 +157,7 @@ class Stack:
 
     def raster(self, values: np.ndarray, name: str, **attrs: Any) -> xr.DataArray:
         """Values on (y, x) or (band, y, x) as a raster on this grid."""
-        coords = {k: v for k, v in self.first.coords.items() if k in ("x", "y", "spatial_ref")}
-        dims = ("band", "y", "x")[-values.ndim :]
-        return xr.DataArray(values, coords, dims, name, self.attrs | attrs)
+        return raster_like(self.first, values, name, self, **attrs)
 
 
 def cells_of(values: np.ndarray) -> np.ndarray:

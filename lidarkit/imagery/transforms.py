@@ -10,9 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from lidarkit.core.classes import BLUE, GREY
 from lidarkit.geometry.grid import MAX_CELLS
+from lidarkit.imagery.fingerprint import Fingerprint
 from lidarkit.imagery.samples import Moments, SampleError, by_blocks, checked
 from lidarkit.imagery.stack import Stack, cells_of
-from lidarkit.plotting.display import Figure
+from lidarkit.plotting.display import AxesLike, Figure, figure_and_axes
 
 _LARGE = 1_000_000  # Values in a cube.
 
@@ -45,6 +46,7 @@ class _Rotation(
     auto_wrap_output_keys=None,  # type: ignore[call-arg]
 ):
     _needs_noise = False
+    _bands: Fingerprint | None = None
 
     def __init__(self, n_components: int | float | None = None) -> None:
         self.n_components = n_components
@@ -59,11 +61,11 @@ class _Rotation(
                 stack.drop_empty_bands(np.any(filled, axis=0))
                 signal, noise = self._gather(stack)
             self.bands_, self._simulated = stack.use[0], "simulated" in stack.attrs
-            self.n_features_in_ = len(self.bands_)
+            self.n_features_in_, self._bands = len(self.bands_), Fingerprint.of(stack)
         else:
             X = checked(self, X, ensure_min_samples=2)
             self.bands_, self._simulated = np.ones(X.shape[1], bool), False
-            signal, noise = Moments(), Moments()
+            signal, noise, self._bands = Moments(), Moments(), None
             signal.add(X)
             if self._needs_noise:
                 noise.add(X[:-1], X[1:])
@@ -82,11 +84,18 @@ class _Rotation(
         self.explained_variance_ratio_ = shares[:count]
         return self
 
-    def transform(self, X: Any) -> Any:
-        """The components of a table as a table, and those of a cube as a cube."""
+    def transform(self, X: Any, *, check_bands: bool = True) -> Any:
+        """The components of a table as a table, and those of a cube as a cube.
+
+        With `check_bands`, a cube is refused whose bands differ from those of the cube that was
+        fitted in name, order, wavelength, unit or scale.
+        """
         check_is_fitted(self)
         if _is_cube(X):
-            return _map_cube(Stack(X, [self.bands_]), self._project, self.n_components_)
+            stack, name = Stack(X, [self.bands_]), type(self).__name__
+            if check_bands and self._bands:
+                self._bands.require_same(stack, f"The {name}")
+            return _map_cube(stack, self._project, self.n_components_, f"{name} component")
         X = checked(self, X, reset=False)
         return self._project(X if self.bands_.all() else X[:, self.bands_])
 
@@ -96,16 +105,18 @@ class _Rotation(
         back = self.components_ if self._noise is None else self.components_ @ self._noise
         if _is_cube(X):
             stack = Stack(X, [np.ones(self.n_components_, bool)])
-            return _map_cube(stack, lambda cells: cells @ back + self.mean_, len(self.mean_))
+            return _map_cube(
+                stack, lambda cells: cells @ back + self.mean_, len(self.mean_), "Rebuilt band"
+            )
         return np.asarray(X) @ back + self.mean_
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The scree plot: each component's eigenvalue, with the kept ones in colour."""
         check_is_fitted(self)
         values, kept = self.eigenvalues_[: max(30, self.n_components_)], self.n_components_
-        figure = Figure(6, 2.8, simulated=self._simulated)
+        figure, (axes,) = figure_and_axes(ax, 6, 2.8, simulated=self._simulated)
         share = self.explained_variance_ratio_.sum()
-        axes = figure.add_subplot(
+        axes.set(
             title=f"{type(self).__name__}: {kept} components hold {share:.1%}",
             xlabel="Component",
             ylabel="Variance ÷ noise variance" if self._needs_noise else "Variance",
@@ -212,7 +223,7 @@ def _is_cube(data: Any) -> bool:
     return getattr(data, "ndim", 0) == 3 or {"y", "x"} <= set(getattr(data, "dims", ()))
 
 
-def _map_cube(stack: Stack, function: Any, bands: int) -> xr.DataArray:
+def _map_cube(stack: Stack, function: Any, bands: int, label: str) -> xr.DataArray:
     if bands * np.prod(stack.shape) > 5 * MAX_CELLS:
         raise SampleError(
             f"The result would have {bands} bands of {np.prod(stack.shape):,} cells, and the limit "
@@ -221,4 +232,6 @@ def _map_cube(stack: Stack, function: Any, bands: int) -> xr.DataArray:
     out = np.empty((bands, *stack.shape), np.float32)
     for rows in stack.strips():
         out[:, rows] = function(cells_of(stack.read(rows))).T.reshape(bands, -1, stack.shape[1])
-    return stack.raster(out, "components").assign_coords(band=np.arange(bands) + 1)
+    return stack.raster(out, "components", label=label, cmap="gray", units="").assign_coords(
+        band=np.arange(bands) + 1
+    )

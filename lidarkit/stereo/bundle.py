@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from lidarkit.core.classes import BLUE, ORANGE
 from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_between, warn
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.stereo.frame import Frame, Frames, listed
 from lidarkit.stereo.network import Network, diverged
 from lidarkit.stereo.orientation import Sightings, metres_of, numbers_of
@@ -49,10 +49,10 @@ class BundleAdjustment(Result):
     points: pd.DataFrame
     summary: pd.DataFrame
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The misfits in the images, before and after."""
-        figure = Figure(8, 3, simulated=is_simulated(self.summary))
-        axes, used = figure.subplots(), self.residuals[self.residuals["used"]]
+        figure, (axes,) = figure_and_axes(ax, 8, 3, simulated=is_simulated(self.summary))
+        used = self.residuals[self.residuals["used"]]
         bins = np.linspace(0, used[["before", "after"]].quantile(0.99).max() + 1e-3, 60).tolist()
         for name, label, colour in (("before", "Direct", ORANGE), ("after", "Adjusted", BLUE)):
             axes.hist(used[name], bins, color=colour, alpha=0.65, label=label)

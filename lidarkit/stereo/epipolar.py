@@ -6,7 +6,7 @@ import numpy as np
 
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, warn
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.stereo.camera import finite_numbers
 from lidarkit.stereo.frame import Frame, listed
 from lidarkit.stereo.photos import resampled
@@ -62,7 +62,7 @@ class EpipolarPair(Result):
             )
         )
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The two images with some common rows, and an anaglyph for red-cyan glasses.
 
         Of a tall and narrow pair, only the middle is shown.
@@ -81,8 +81,9 @@ class EpipolarPair(Result):
             "Left in red, right in cyan": np.dstack([first, second_level, second_level]),
         }
         tall = np.clip(3.2 * rows / columns, 1.8, 5.5) + 0.9
-        figure = Figure(10.5, float(tall), simulated=is_simulated(self.frames[0]))
-        panels = figure.subplots(1, 3, sharey=True)
+        figure, panels = figure_and_axes(
+            ax, 10.5, float(tall), panels=3, simulated=is_simulated(self.frames[0]), sharey=True
+        )
         for axes, (title, picture) in zip(panels, pictures.items(), strict=True):
             axes.imshow(picture, extent=(0, columns, top + rows, top))
             axes.set(title=title, xlabel="Column")

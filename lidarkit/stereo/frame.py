@@ -11,12 +11,25 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from lidarkit.core.crs import Units, crs_of, crs_units, height_unit, parse_crs, same_crs
+from lidarkit.core.crs import (
+    Units,
+    crs_of,
+    crs_units,
+    ground_unit,
+    height_unit,
+    horizontal_part,
+    parse_crs,
+    require_same_heights,
+    same_crs,
+    unit_name,
+)
 from lidarkit.core.history import name_of
+from lidarkit.core.raster import single_band
+from lidarkit.core.sightlines import first_hits, without_voids
 from lidarkit.errors import LidarkitError
 from lidarkit.stereo.camera import Camera, finite_numbers
 from lidarkit.stereo.photos import Photo
-from lidarkit.surface.sightlines import first_hits, without_voids
+from lidarkit.surface import reproject
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +79,7 @@ class Frame:
                     f"Frames need a projected system, which {self.crs.name} is not. Give "
                     "read_orientations a table of longitude and latitude, and a projected crs=."
                 )
+            ground_unit(self.crs, self.position[0], self.position[1], "The camera's position")
         if not isinstance(self.image, Photo | None):
             object.__setattr__(self, "image", Photo(self.image))
         if self.image and self.image.size != self.camera.size:
@@ -93,7 +107,14 @@ class Frame:
         rays = np.moveaxis(self._rays(column, row) / self._metres, -1, 0)
         origin = np.reshape(self.position, (3,) + (1,) * (rays.ndim - 1))
         if isinstance(surface, xr.DataArray):
-            return first_hits(self._ground(surface, "locate"), origin, rays)
+            ground = self._ground(surface, "locate")
+            hits = first_hits(ground, origin, rays)
+            if np.isnan(hits).all() and not same_crs(crs_of(surface), crs_of(ground)):
+                raise LidarkitError(
+                    f"No ray meets {name_of(surface, 'the surface')}, which is in another "
+                    "coordinate system than the frame. Check the CRS of each."
+                )
+            return hits
         with np.errstate(divide="ignore", invalid="ignore"):
             length = (np.asarray(surface, float) - self.position[2]) / rays[2]
         return origin + rays * np.where((length > 0) & np.isfinite(length), length, np.nan)
@@ -137,15 +158,17 @@ class Frame:
         return self.camera.to_pixels(np.moveaxis(rays @ self._rotation, -1, 0))
 
     def _ground(self, surface: xr.DataArray, step: str) -> xr.DataArray:
-        """A surface without voids, with heights in the frame's unit."""
-        ground = without_voids(surface, step)
-        if self.crs and crs_of(ground) and not same_crs(self.crs, crs_of(ground)):
-            raise LidarkitError(
-                f"{name_of(surface, 'The surface')} is not in the frames' coordinate system. "
-                "Use lk.reproject(surface, frame.crs) first."
-            )
-        unit = self._metres[2] if self.crs else crs_units(crs_of(ground)).vertical
-        return ground.copy(data=ground.values * (height_unit(surface) / unit))
+        """A surface without voids, in the frame's system and unit of height."""
+        return without_voids(self._in_own_system(surface, step), step)
+
+    def _in_own_system(self, surface: xr.DataArray, step: str) -> xr.DataArray:
+        surface = single_band(surface, step)
+        require_same_heights(self.crs, surface)
+        if self.crs and crs_of(surface) and not same_crs(self.crs, crs_of(surface)):
+            surface = reproject(surface, horizontal_part(self.crs))
+        unit = self._metres[2] if self.crs else crs_units(crs_of(surface)).vertical
+        heights = surface.values.astype(float) * (height_unit(surface) / unit)
+        return surface.copy(data=heights).assign_attrs(units=unit_name(unit))
 
 
 Frames: TypeAlias = Mapping[str, Frame] | Iterable[Frame] | Frame
@@ -161,9 +184,19 @@ def listed(frames: Frames, step: str, least: int = 1) -> list[Frame]:
         )
     if len({frame.name for frame in found}) < len(found):
         raise LidarkitError(f"{step} needs frames with different names. Set each with name=.")
-    if not all(same_crs(frame.crs, found[0].crs) for frame in found):
-        raise LidarkitError(f"{step} needs frames in one coordinate system. Check each one's crs.")
+    require_one_system(found, step)
     return found
+
+
+def require_one_system(frames: Sequence[Frame], step: str) -> None:
+    """Refuse frames that differ in CRS, or in the unit or datum of their heights."""
+    first = frames[0]
+    if not all(
+        same_crs(f.crs, first.crs) and np.allclose(f._metres, first._metres) for f in frames
+    ):
+        raise LidarkitError(f"{step} needs frames in one coordinate system. Check each one's crs.")
+    require_same_heights(*(frame.crs for frame in frames))
+    ground_unit(first.crs, first.position[0], first.position[1], "The camera's position")
 
 
 def angles_of(rotation: np.ndarray) -> tuple[float, ...]:

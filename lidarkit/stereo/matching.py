@@ -7,7 +7,7 @@ import numpy as np
 
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, require_count, warn
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.stereo.epipolar import EpipolarPair, common_axes, rectify_linked
 from lidarkit.stereo.frame import Frames, listed
 from lidarkit.stereo.methods import NCC, SGM, correlation, warped
@@ -36,22 +36,22 @@ class StereoModel(Result):
     shift: np.ndarray
     confidence: np.ndarray
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The parallax and the confidence."""
         rows, columns = self.shift.shape
         step = max(rows, columns) // 1200 + 1
         tall = float(np.clip(3.8 * rows / columns, 1.8, 5)) + 0.9
-        figure = Figure(10, tall, simulated=is_simulated(self.pair.frames[0]))
+        figure, both = figure_and_axes(
+            ax, 10, tall, panels=2, simulated=is_simulated(self.pair.frames[0])
+        )
         panels: dict[str, tuple[np.ndarray, dict]] = {
             "Parallax (pixels)": (self.shift + self.pair._least, {"cmap": "viridis"}),
             "Confidence": (self.confidence, {"cmap": "cividis", "clim": (0, 1)}),
         }
-        for axes, (title, (values, style)) in zip(
-            figure.subplots(1, 2), panels.items(), strict=True
-        ):
+        for axes, (title, (values, style)) in zip(both, panels.items(), strict=True):
             picture = axes.imshow(values[::step, ::step], extent=(0, columns, rows, 0), **style)
             axes.set(xlabel="Column", ylabel="Row", facecolor="#d9d9d9")
-            figure.colorbar(picture, label=title, shrink=0.8)
+            figure.colorbar(picture, ax=axes, label=title, shrink=0.8)
         return figure
 
     def _card(self) -> Card:

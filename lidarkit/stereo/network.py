@@ -11,9 +11,9 @@ from scipy import linalg, sparse
 from scipy.spatial.transform import Rotation
 
 from lidarkit.errors import LidarkitError
+from lidarkit.geometry.robust import huber, tukey
 from lidarkit.stereo.frame import Frame, angles_of
 from lidarkit.stereo.orientation import Sightings
-from lidarkit.survey.least_squares import huber, tukey
 
 _STEP = 1e-4  # For derivatives: a share of a prior deviation, or metres.
 _LEAST_NOISE = 0.15  # Pixels. Ties that agree better than this still share errors.

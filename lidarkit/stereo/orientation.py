@@ -7,16 +7,15 @@ import cv2
 import numpy as np
 import pandas as pd
 
-from lidarkit.core.crs import crs_units
+from lidarkit.core.crs import crs_units, ground_unit
 from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.rotations import Attitude, swap_axes
 from lidarkit.io.orientations import camera_angles
-from lidarkit.io.trajectories import trajectory_crs
+from lidarkit.io.trajectories import ATTITUDE, trajectory_crs
 from lidarkit.stereo.camera import Camera
 from lidarkit.stereo.frame import Frame, Frames, angles_of, closest_points, listed
-from lidarkit.survey.georeferencing import Mounting, mounting_or_zeros
-from lidarkit.survey.track import Track
+from lidarkit.survey import Mounting, interpolate_trajectory
 
 _FLIP = np.diag([1.0, -1, -1])  # OpenCV's camera looks along z, with y down.
 
@@ -155,9 +154,10 @@ def orient_exposures(
         The camera's boresight angles and lever arm. With none, it looks straight down with the
         top of the image forward.
     """
-    track, mounting = Track.of(trajectory, "orient_exposures"), mounting_or_zeros(mounting)
-    crs = trajectory_crs(trajectory)
-    if not track.has_attitude or (crs and crs.is_geographic):
+    if not isinstance(mounting := mounting or Mounting(), Mounting):
+        raise LidarkitError(f"Expected lk.survey.Mounting(...), not {type(mounting).__name__}.")
+    has_attitude = isinstance(trajectory, pd.DataFrame) and set(ATTITUDE) <= set(trajectory.columns)
+    if not has_attitude or ((crs := trajectory_crs(trajectory)) and crs.is_geographic):
         raise LidarkitError(
             "orient_exposures needs a trajectory with roll, pitch and heading, in a map projection."
         )
@@ -165,9 +165,14 @@ def orient_exposures(
         raise LidarkitError("times must give each image's GPS time, as in {'0835': 183245.2}.")
     exposures = pd.Series(times).to_frame("time")
     time = numbers_of(exposures, ["time"], "The exposures")[:, 0]
-    track = track.on_clock_of(time)
-    track.require_cover(time, "exposures")
-    poses, (across, up) = track.at(time), crs_units(crs)
+    try:
+        poses = interpolate_trajectory(trajectory, time)[["x", "y", "z", *ATTITUDE]].to_numpy().T
+    except LidarkitError as error:
+        raise LidarkitError(f"The exposures cannot be oriented. {error}") from error
+    across, up = (
+        ground_unit(crs, poses[0, 0], poses[1, 0], "The trajectory"),
+        crs_units(crs).vertical,
+    )
     attitude = Attitude(*poses[3:])
     arm = swap_axes(attitude.rotate(np.c_[list(mounting.lever_arm)])) / np.c_[[across, across, up]]
     angles = camera_angles(attitude, Attitude(mounting.roll, mounting.pitch, mounting.heading))

@@ -7,15 +7,15 @@ import xarray as xr
 from scipy import ndimage
 
 from lidarkit.core.crs import crs_of, metric_units
-from lidarkit.core.history import name_of, provenance
-from lidarkit.core.raster import box_of, raster_on, single_band, transform_of
+from lidarkit.core.history import name_of
+from lidarkit.core.raster import box_of, raster_like, raster_on, transform_of
 from lidarkit.core.regrid import sample
+from lidarkit.core.sightlines import first_hits, without_voids
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.geometry.grid import Grid
 from lidarkit.stereo.frame import Frame, Frames, listed
 from lidarkit.stereo.photos import resampled
 from lidarkit.stereo.surface import grid_for, round_size
-from lidarkit.surface.sightlines import first_hits
 
 _NOTCH = 8  # Cells. A gap in the surface's outline of up to twice this counts as enclosed.
 _BLOCK = 500_000  # Cells that are worked on at a time.
@@ -44,13 +44,14 @@ def make_orthophoto(
         On (band, y, x), or (y, x) for grey images, in the images' own levels. NaN where unseen.
     """
     block = listed(frames, "make_orthophoto")
-    ground = block[0]._ground(surface, "make_orthophoto")
+    surface = block[0]._in_own_system(surface, "make_orthophoto")
+    ground = without_voids(surface, "make_orthophoto")
     across = (
         metric_units(ground, "make_orthophoto").horizontal
         if crs_of(ground)
         else block[0]._metres[0]
     )
-    known = single_band(surface, "make_orthophoto").notnull().values
+    known = surface.notnull().values
     known = ndimage.binary_closing(np.pad(known, _NOTCH), np.ones((3, 3)), _NOTCH)
     within = ground.where(ndimage.binary_fill_holes(known)[_NOTCH:-_NOTCH, _NOTCH:-_NOTCH])
     levels = float(ground.min()), float(ground.max())
@@ -93,7 +94,7 @@ def make_orthophoto(
         raise missed
     total /= np.where(weight > 0, weight, np.nan)
     photo = raster_on(grid, total if bands > 1 else total[0], block[0].crs or crs_of(ground))
-    return photo.rename("orthophoto").assign_attrs(provenance(*block, surface), units="")
+    return raster_like(photo, photo.data, "orthophoto", *block, surface, cmap="gray", units="")
 
 
 def _box(frame: Frame, levels: tuple[float, float], within: tuple[float, ...]) -> np.ndarray:

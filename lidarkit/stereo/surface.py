@@ -2,19 +2,20 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.crs import same_crs, unit_name
-from lidarkit.core.history import is_simulated, provenance
-from lidarkit.core.raster import raster_on
+from lidarkit.core.crs import unit_name
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import raster_like, raster_on
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.geometry.grid import Grid
 from lidarkit.plotting.display import Card, Result
-from lidarkit.stereo.frame import Frame
+from lidarkit.stereo.frame import Frame, require_one_system
 from lidarkit.stereo.matching import StereoModel
 
 _AGREEMENT = 2.0  # Pixels of parallax within which two models' heights are averaged.
@@ -84,8 +85,7 @@ def make_surface(
     require_between(0, 1, "", min_confidence=min_confidence)
     require_between(0, 0.4, "a share of the model's width", trim=trim)
     frames = [frame for model in found for frame in model.pair.frames]
-    if not all(same_crs(frame.crs, frames[0].crs) for frame in frames):
-        raise LidarkitError("make_surface needs models in one coordinate system.")
+    require_one_system(frames, "make_surface")
     pixel = float(np.median([model.pair.ground_pixel for model in found]))
     cell = round_size(2 * pixel) if cell is None else cell
     require_positive("metres", cell=cell)
@@ -113,18 +113,17 @@ def make_surface(
         np.where(weight > 0, values, np.nan).reshape(grid.shape) for values in (height, confidence)
     )
     overlap = _overlap(found, boxes, grid, height)
-    (rows, columns), origin = ndimage.find_objects(overlap.view(np.uint8))[0], provenance(*frames)
+    rows, columns = ndimage.find_objects(overlap.view(np.uint8))[0]
+    like = raster_on(grid, overlap, frames[0].crs)[rows, columns]
+    like = like.rio.write_transform(like.rio.transform(recalc=True))
 
-    def raster(values: np.ndarray, name: str, units: str) -> xr.DataArray:
-        made = raster_on(grid, values, frames[0].crs)[rows, columns].rename(name)
-        return made.rio.write_transform(made.rio.transform(recalc=True)).assign_attrs(
-            origin, units=units
-        )
+    def raster(values: np.ndarray, name: str, **looks: Any) -> xr.DataArray:
+        return raster_like(like, values[rows, columns], name, *frames, **looks)
 
     return StereoSurface(
-        dsm=raster(height, "dsm", unit_name(up)),
-        confidence=raster(confidence, "confidence", ""),
-        overlap=raster(overlap, "overlap", ""),
+        dsm=raster(height, "dsm", label="Height", cmap=None, units=unit_name(up)),
+        confidence=raster(confidence, "confidence", cmap="cividis", units=""),
+        overlap=raster(overlap, "overlap", cmap="gray", units=""),
         precision=float(np.median([model.pair.precision for model in found])),
     )
 

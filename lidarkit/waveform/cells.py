@@ -4,12 +4,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyproj
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.crs import crs_of, height_unit, metric_units, require_same_crs
+from lidarkit.core.crs import (
+    crs_of,
+    height_unit,
+    metric_units,
+    require_same_crs,
+    require_same_heights,
+)
+from lidarkit.core.datums import move
 from lidarkit.core.history import name_of, provenance
-from lidarkit.core.raster import new_raster, raster_on, single_band, transform_of
+from lidarkit.core.raster import (
+    cell_size,
+    raster_like,
+    raster_on,
+    single_band,
+    transform_of,
+)
 from lidarkit.core.regrid import sample
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.geometry.grid import MAX_CELLS, Grid
@@ -17,10 +31,10 @@ from lidarkit.geometry.grid import MAX_CELLS, Grid
 
 @dataclass(frozen=True)
 class Cells:
-    """The cells of a raster to be made, as an empty raster, and the metres in its unit."""
+    """The cells of a raster to be made, as an empty raster, and the CRS of the places to come."""
 
     like: xr.DataArray
-    unit: float
+    crs: pyproj.CRS | None
 
     @classmethod
     def around(
@@ -36,17 +50,18 @@ class Cells:
             if isinstance(like, xr.DataArray) and "band" in like.dims:
                 like = like.isel(band=0, drop=True)
             like = single_band(like, "like=")
-            require_same_crs(data, like)
+            _require_both_or_neither(data, like)
         if bands * like.size > 5 * MAX_CELLS:
             raise LidarkitError(
                 f"The raster would have {bands} bands of {like.size:,} cells, and the limit is "
                 f"{5 * MAX_CELLS:,} values. Use larger cells or fewer bins, or read with bounds=."
             )
-        return cls(like.drop_attrs(deep=False).assign_attrs(provenance(data)), unit)
+        return cls(like.drop_attrs(deep=False).assign_attrs(provenance(data)), crs_of(data))
 
     def locate(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The flat index of each place's cell, or -1 outside."""
         t, (rows, columns) = transform_of(self.like), self.like.shape
+        x, y = move(x, y, self.crs, crs_of(self.like))
         across, down = (x - t.c) / t.a, (y - t.f) / t.e
         inside = (abs(across - columns / 2) <= columns / 2 + 1e-6) & (
             abs(down - rows / 2) <= rows / 2 + 1e-6
@@ -64,38 +79,50 @@ class Cells:
     def raster(self, values: np.ndarray, reach: float, name: str, **bands: Any) -> xr.DataArray:
         """A cube of (band, cell) values. An empty cell copies the nearest within `reach` metres."""
         require_between(0, np.inf, "metres", reach=reach)
-        transform, empty = transform_of(self.like), np.isnan(values[0])
+        empty = np.isnan(values[0])
         if reach and empty.any() and not empty.all():
             distance, nearest = ndimage.distance_transform_edt(
-                empty.reshape(self.like.shape), (-transform.e, transform.a), return_indices=True
+                empty.reshape(self.like.shape),
+                cell_size(self.like, "like=")[::-1],
+                return_indices=True,
             )
-            near = empty & (distance.ravel() * self.unit <= reach)
+            near = empty & (distance.ravel() <= reach)
             values[:, near] = values[
                 :, np.ravel_multi_index(nearest, self.like.shape).ravel()[near]
             ]
-        cube = new_raster(values.reshape(-1, *self.like.shape), transform, crs_of(self.like))
-        coords = {axis: self.like[axis].values for axis in "xy"} | {
-            "band": np.arange(len(values)) + 1
-        }
+        label = {"waveform": "Mean waveform", "metrics": "LiDAR metrics"}[name]
+        cube = raster_like(
+            self.like, values.reshape(-1, *self.like.shape), name, label=label, units=""
+        )
+        coords = {"band": np.arange(len(values)) + 1}
         cube = cube.assign_coords(coords | {k: ("band", v) for k, v in bands.items()})
         # Names are what a GeoTIFF keeps, and what QGIS shows.
         ((kind, labels),) = bands.items()
         names = labels if kind == "metric" else [f"{kind} {metres:g} m" for metres in labels]
-        return (
-            cube.assign_coords(band_name=("band", names)).rename(name).assign_attrs(self.like.attrs)
-        )
+        return cube.assign_coords(band_name=("band", names))
 
 
 def ground_under(dem: xr.DataArray, data: xr.Dataset, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The ground's height in the unit of `data`. The DEM's voids take the nearest height."""
     dem = single_band(dem, "dem=")
-    require_same_crs(data, dem)
+    _require_both_or_neither(data, dem)
+    require_same_heights(data, dem)
     if (void := np.isnan(dem.values)).any():
         nearest = ndimage.distance_transform_edt(void, return_distances=False, return_indices=True)
         dem = dem.copy(data=dem.values[*nearest])
-    heights = sample(dem, x, y) * height_unit(dem) / height_unit(data)
+    heights = (
+        sample(dem.astype(float), *move(x, y, crs_of(data), crs_of(dem)))
+        * height_unit(dem)
+        / height_unit(data)
+    )
     if np.isnan(heights).all():
         raise LidarkitError(
             f"{name_of(data, 'The LiDAR')} and the DEM do not overlap. Check the CRS of each."
         )
     return heights
+
+
+def _require_both_or_neither(data: xr.Dataset, raster: xr.DataArray) -> None:
+    """Places can be moved only between two known systems."""
+    if not (crs_of(data) and crs_of(raster)):
+        require_same_crs(data, raster)

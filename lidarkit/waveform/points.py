@@ -12,7 +12,7 @@ from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError
 from lidarkit.io.las_reader import MAX_POINTS
 from lidarkit.io.wave_rows import placement
-from lidarkit.surface import reprojection
+from lidarkit.surface import reproject as reproject_points
 from lidarkit.waveform.decomposition import decompose, echo_table, sample_rows
 from lidarkit.waveform.noise import backgrounds
 
@@ -72,7 +72,7 @@ def reproject(waves: xr.Dataset, crs: Any) -> xr.Dataset:
     placement(waves, "reproject")
     rows, span = np.arange(waves.sizes["waveform"]), 200.0
     ends = _cloud(waves, np.r_[rows, rows], np.repeat([0, span], len(rows)))
-    ends = reprojection.reproject(ends, crs)
+    ends = reproject_points(ends, crs)
     moved: dict[str, tuple] = {}
     for axis in "xyz":
         start, end = np.split(ends[axis].values, 2)

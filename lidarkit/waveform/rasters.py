@@ -10,9 +10,9 @@ from scipy import ndimage
 from lidarkit.core.crs import crs_of, metric_units
 from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
 from lidarkit.geometry.kernels import in_blocks, kernel
-from lidarkit.ground.classify import classify_ground
+from lidarkit.ground import classify_ground
 from lidarkit.io.wave_rows import placement
-from lidarkit.surface.models import make_dem
+from lidarkit.surface import make_dem
 from lidarkit.waveform.cells import Cells, ground_under
 from lidarkit.waveform.decomposition import decompose, echo_table, sample_rows
 from lidarkit.waveform.noise import backgrounds
@@ -157,7 +157,7 @@ def rasterize_returns(
     Each return stands for a Gaussian echo of `pulse_sigma` metres whose bins add up to its
     intensity, or to 1 in a cloud without intensity. Returns of one pulse are known by their GPS
     time; without it, "first" aligns on the highest return of each cell. The ground is `dem`, or
-    else the cloud's class 2. The other arguments are those of `rasterize`.
+    else the cloud's classes 2 and 8. The other arguments are those of `rasterize`.
     """
     form = _Bins(bins, bin_size, align)
     require_between(0, np.inf, "metres", pulse_sigma=pulse_sigma)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lidarkit.core.cloud import coordinates, valid_points
+from lidarkit.core.cloud import coordinates, measurements
 from lidarkit.core.crs import metric_units
 from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError, require_positive
-from lidarkit.surface.heights import height_above_ground
+from lidarkit.surface import height_above_ground
 from lidarkit.waveform.cells import Cells, ground_under
 
 _OPTIONAL = "intensity", "return_number", "number_of_returns", "gps_time", "point_source_id"
@@ -18,7 +18,7 @@ _MOST_RETURNS = 15
 def returns_of(
     cloud: xr.Dataset, step: str, dem: xr.DataArray | None, *, heights: bool
 ) -> pd.DataFrame:
-    """The returns that are not noise. A variable that the cloud lacks is zero."""
+    """The returns that were measured. A variable that the cloud lacks is zero."""
     table = pd.DataFrame(dict(zip("xyz", coordinates(cloud, step), strict=True)))
     for name in _OPTIONAL:
         table[name] = cloud[name].values if name in cloud else 0
@@ -29,9 +29,11 @@ def returns_of(
     elif dem is not None and heights:
         ground = ground_under(dem, cloud, table["x"].to_numpy(), table["y"].to_numpy())
         table["height"] = (table["z"] - ground) * metric_units(cloud, step).vertical
-    table = table[valid_points(cloud)].dropna(subset=["height"] if heights else [])
+    table = table[measurements(cloud)].dropna(subset=["height"] if heights else [])
     if table.empty:
-        raise LidarkitError(f"{name_of(cloud)} has no points but noise, and {step} needs some.")
+        raise LidarkitError(
+            f"{name_of(cloud)} has no points but noise and virtual ones, and {step} needs some."
+        )
     table = table.reset_index(drop=True).assign(is_first=lambda t: t["return_number"] <= 1)
     pulses = table.groupby(["gps_time", "point_source_id"], dropna=False, sort=False)
     # Times that were rounded or never set are shared by many first returns.

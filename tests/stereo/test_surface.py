@@ -1,8 +1,10 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from scipy import ndimage
 from support import EAST, NORTH, raster_of, real
 
@@ -168,3 +170,12 @@ def test_a_lone_false_tie_does_not_widen_the_surface():
     dsm, truth = make_surface(match_frames(frames)).dsm, lk.read_raster(folder / "dem.tif")
     assert np.abs(np.subtract(dsm.rio.bounds(), truth.rio.bounds())).max() < 60
     assert dsm.min() > truth.min() - 50
+
+
+def test_a_model_survives_pickle_and_draws_on_given_axes(neighbours):
+    model = lk.stereo.match_frames(neighbours)[0]
+    back, figure = pickle.loads(pickle.dumps(model)), Figure()
+    surface = pickle.loads(pickle.dumps(lk.stereo.make_surface(back)))
+    assert repr(back) == repr(model) and surface.confidence.long_name == "Confidence"
+    top, bottom = figure.subplots(2, 3)
+    assert back.plot(ax=top[:2]) is back.pair.plot(ax=bottom) is figure

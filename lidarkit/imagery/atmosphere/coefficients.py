@@ -11,7 +11,7 @@ from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.spectra.bands import banded, wavelengths
 from lidarkit.imagery.spectra.resampling import resample, spacing
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 
 COEFFICIENTS = ("direct", "diffuse", "spherical_albedo", "path_radiance")
 UNITS = "µW/cm²/sr/nm"
@@ -66,10 +66,11 @@ class Atmosphere(Result):
                 raise LidarkitError(f"An atmosphere's {name} needs one number for each wavelength.")
             object.__setattr__(self, name, values)
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The three sources of light at the sensor, and the spherical albedo."""
-        figure = Figure(10, 3.2, simulated=self.simulated)
-        left, right = figure.subplots(1, 2, width_ratios=(2, 1))
+        figure, (left, right) = figure_and_axes(
+            ax, 10, 3.2, panels=2, simulated=self.simulated, width_ratios=(2, 1)
+        )
         for values, colour, label in (
             (self.direct, BLUE, "A: straight from a white pixel"),
             (self.diffuse, GREEN, "B: scattered in from white surroundings"),

@@ -18,7 +18,7 @@ from lidarkit.imagery.spectra.bands import (
     unframed,
 )
 from lidarkit.imagery.spectra.resampling import compare_spectra, paired
-from lidarkit.plotting.display import Card, Figure, Result, literal
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes, literal
 
 
 def subtract_dark_object(image: xr.DataArray, *, percentile: float = 0.1) -> xr.DataArray:
@@ -73,13 +73,14 @@ class EmpiricalLine(Result):
         reflectance = product(unframed(image) * gain + offset, "reflectance", image, self._field)
         return reflectance.assign_coords(good_band=("band", good))
 
-    def plot(self, wavelength: float = 865.0) -> Figure:
+    def plot(self, wavelength: float = 865.0, *, ax: AxesLike = None) -> Figure:
         """The targets and their line in the band nearest to a wavelength in nm, and every R²."""
         band = int(np.abs(self.bands["wavelength"] - wavelength).argmin())
         centre, gain, offset, _ = self.bands.iloc[band]
         x, y = self._values.values[band], self._field.values[band]
-        figure = Figure(10, 3.4, simulated=is_simulated(self.held_out))
-        left, right = figure.subplots(1, 2)
+        figure, (left, right) = figure_and_axes(
+            ax, 10, 3.4, panels=2, simulated=is_simulated(self.held_out)
+        )
         left.axline((0, offset), slope=gain, color=GREY, lw=1)
         left.scatter(x, y, color=BLUE, zorder=3)
         for order, i in enumerate(np.argsort(x)):

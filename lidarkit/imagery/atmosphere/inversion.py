@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.crs import metric_units
-from lidarkit.core.raster import transform_of
+from lidarkit.core.raster import as_raster, cell_size
+from lidarkit.core.regrid import regrid
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.atmosphere.coefficients import (
     Atmosphere,
@@ -94,11 +94,18 @@ def _water(given: xr.DataArray | float, radiance: xr.DataArray, air: Atmosphere)
     low, high = roots_of(air._tables)[[0, -1]] ** 2
     blank = radiance.isel(band=0, drop=True)
     if isinstance(given, xr.DataArray) and given.ndim:
-        if dict(given.sizes) != dict(blank.sizes) or not all(
-            np.array_equal(given[dim], blank[dim]) for dim in blank.dims
-        ):
+        if all({"x", "y"} == set(each.dims) <= set(each.coords) for each in (given, blank)):
+            filled = as_raster(given, "water_vapour").fillna(air.water_vapour or 0)
+            given = regrid(filled, blank, classes=False, what="water_vapour")
+            fits = not given.isnull().any()
+        else:
+            fits = dict(given.sizes) == dict(blank.sizes) and all(
+                np.array_equal(given[dim], blank[dim]) for dim in blank.dims
+            )
+        if not fits:
             raise LidarkitError(
-                "water_vapour is not on the pixels of the radiance. Make it with map_water_vapour."
+                "water_vapour is not on the pixels of the radiance, or not on all. Make it with "
+                "map_water_vapour."
             )
         given = given.transpose(*blank.dims)
     elif np.ndim(given) or np.asarray(given).dtype.kind not in "iuf":
@@ -117,9 +124,7 @@ class _Surroundings:
     """ρₑ, from the smoothed radiance. It varies slowly, so a coarse grid holds it for any cube."""
 
     def __init__(self, radiance: xr.DataArray, air: Atmosphere, reach: float) -> None:
-        transform = transform_of(radiance)
-        unit = metric_units(radiance, "invert_radiance with adjacency").horizontal
-        sigmas = reach / unit / np.abs([transform.e, transform.a])
+        sigmas = reach / np.array(cell_size(radiance, "invert_radiance with adjacency")[::-1])
         self.steps = np.clip(sigmas // _NODES, 1, radiance.shape[1:]).astype(int)
         window = dict(zip(("y", "x"), map(int, self.steps), strict=True))
         bare = radiance.drop_vars(list(radiance.coords))

@@ -3,13 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from lidarkit.core.crs import crs_of, require_same_crs, same_crs
+from lidarkit.core.crs import crs_of, horizontal_part, same_crs
 from lidarkit.core.history import name_of, provenance
-from lidarkit.core.raster import gradient, single_band, transform_of
+from lidarkit.core.raster import as_raster, gradient, single_band
 from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import cells_in
 from lidarkit.errors import LidarkitError, require_between, warn
 from lidarkit.imagery.spectra.bands import banded, per_band, product, thinning, unframed
-from lidarkit.surface.sampling import align
+from lidarkit.surface import reproject
 
 _METHODS = ("c", "minnaert", "cosine", "scs+c")
 _GRAZING = np.cos(np.radians(85))
@@ -37,7 +38,7 @@ def correct_topography(
     sun_azimuth: float,
     sun_elevation: float,
     method: str = "c",
-    fit_on: xr.DataArray | None = None,
+    fit_on: object = None,
 ) -> xr.DataArray:
     """An image as it would look if the ground were level.
 
@@ -53,7 +54,7 @@ def correct_topography(
         With i the angle of incidence, z the sun's zenith angle and s the slope, the image is
         multiplied by (cos z + c) / (cos i + c); (cos z / cos i)^k; cos z / cos i; or, for forest,
         (cos z cos s + c) / (cos i + c). c and k are fitted for each band.
-    fit_on : boolean raster, optional
+    fit_on : boolean raster or polygons, optional
         The cells to fit them on, best of one cover type. By default, all.
 
     Returns
@@ -77,8 +78,7 @@ def correct_topography(
     else:
         usable = light > _GRAZING
         if fit_on is not None:
-            mask = single_band(fit_on, "fit_on").astype(np.float32)
-            usable &= align(mask, light.assign_coords(level.coords), heights=False) > 0.5
+            usable &= cells_in(fit_on, level, "fit_on")
         constant = _fit(cube, light.where(usable), flat, logarithms=method == "minnaert")
         each = per_band(constant).chunk() if cube.chunks else per_band(constant)
         if cube.chunks:
@@ -105,13 +105,10 @@ def _light(
     require_between(1, 90, "degrees", sun_elevation=elevation)
     dem = single_band(dem, "illumination")
     if like is not None:
-        like = like.isel(band=0, drop=True) if "band" in like.dims else like
-        like = single_band(like, "illumination")
-        like = like.copy(data=np.zeros(like.shape, np.float32)).drop_attrs(deep=False)
-        if crs_of(dem) is None or crs_of(like) is None:
-            require_same_crs(dem, like)
-        elif not same_crs(crs_of(dem), crs_of(like)):
-            dem = align(dem, like)
+        like = as_raster(like, "illumination")
+        # Slopes are taken on the DEM's own cells, but the sun's azimuth is from the image's north.
+        if (crs := crs_of(like)) and crs_of(dem) and not same_crs(crs_of(dem), crs):
+            dem = reproject(dem, horizontal_part(crs))
     east, north = gradient(dem, "illumination")
     level = 1 / np.sqrt(1 + east**2 + north**2)
     azimuth, elevation = np.radians([azimuth, elevation])
@@ -120,11 +117,7 @@ def _light(
     for values in ((np.sin(elevation) - np.cos(elevation) * rise) * level, level):
         layer = product(dem.copy(data=values.astype(np.float32)), "illumination", dem)
         if like is not None:
-            finer = transform_of(dem).a < 0.75 * transform_of(like).a
-            layer = regrid(layer, like) if finer else align(layer, like, heights=False)
-            if layer.isnull().all():
-                raise LidarkitError("The image and the DEM do not overlap. Check the CRS of each.")
-            layer = product(like.copy(data=layer.values), "illumination", dem)
+            layer = regrid(layer, like, classes=False, what="The DEM")
         layers.append(layer)
     return layers[0], layers[1]
 

@@ -65,7 +65,7 @@ def map_water_vapour(
 
     blank = radiance.isel(band=0, drop=True)
     water = product(blank.copy(data=in_slabs(fit, radiance, bands=1)[0]), "water_vapour", radiance)
-    return water.assign_attrs({"units": "g/cm²"} | ({"simulated": 1} if air.simulated else {}))
+    return water.assign_attrs({"simulated": 1} if air.simulated else {})
 
 
 def fit_water(pixels: np.ndarray, tables: list[Atmosphere]) -> Atmosphere:

@@ -8,10 +8,13 @@ from scipy import ndimage, special, stats
 from skimage.filters import threshold_otsu
 
 from lidarkit.core.classes import GREY, RED
-from lidarkit.core.history import is_simulated, provenance
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import raster_like
+from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import cells_in
 from lidarkit.errors import LidarkitError, require_between, require_positive
-from lidarkit.imagery.change.grids import bands_of, cells_in, onto, raster_like
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.imagery.change.images import usable_bands
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.plotting.pictures import draw_raster
 
 _FITTED_CELLS, _ROUNDS = 100_000, 50
@@ -39,12 +42,15 @@ class Change(Result):
     @property
     def changed(self) -> xr.DataArray:
         """A boolean raster of the cells above the threshold."""
-        return raster_like(self.magnitude, self.magnitude.values > self.threshold, "changed")
+        return raster_like(
+            self.magnitude, self.magnitude.values > self.threshold, "changed", cmap="Reds", units=""
+        )
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The magnitude as a map and as a histogram, and the changed cells."""
-        figure = Figure(10.5, 3.5, simulated=is_simulated(self.magnitude))
-        left, middle, right = figure.subplots(1, 3)
+        figure, (left, middle, right) = figure_and_axes(
+            ax, 10.5, 3.5, panels=3, simulated=is_simulated(self.magnitude)
+        )
         reach = 2.5 * self.threshold
         draw_raster(left, self.magnitude, None, "magma", (0, reach))
         middle.hist(self.magnitude.values.ravel(), 80, range=(0, reach), color=GREY, log=True)
@@ -102,7 +108,15 @@ def detect_change(
         noise = np.sqrt(stats.chi2.isf(_FALSE_ALARMS, freedom) / stats.chi2.median(freedom))
         threshold = max(threshold_otsu(values), noise)
     require_positive("", threshold=threshold)
-    made = raster_like(like, magnitude.astype(np.float32), "magnitude", after)
+    made = raster_like(
+        like,
+        magnitude.astype(np.float32),
+        "magnitude",
+        after,
+        label="Change (median cell = 1)",
+        cmap="magma",
+        units="",
+    )
     return Change(magnitude=made, threshold=float(threshold))
 
 
@@ -126,21 +140,33 @@ def match_radiometry(
     # The reduced major axis: both dates are noisy, so least squares would flatten the gain.
     gain = theirs.std(axis=1) / np.where(np.ptp(own, axis=1), own.std(axis=1), np.inf)
     offset = theirs.mean(axis=1) - gain * own.mean(axis=1)
-    bands = bands_of(image, "match_radiometry")
-    values = np.stack([g * b.values + o for b, g, o in zip(bands, gain, offset, strict=True)])
-    values = values.astype(np.float32) if "band" in image.dims else values[0].astype(np.float32)
+    bands = usable_bands(image, "match_radiometry")
+    values = np.empty(bands.shape, np.float32)
+    for number, band in enumerate(bands):
+        values[number] = gain[number] * band.values + offset[number]
     along = {name: coord for name, coord in image.coords.items() if coord.dims == ("band",)}
-    matched = raster_like(bands[0], values, str(image.name or "image"))
-    return matched.assign_coords(along).assign_attrs(provenance(image, reference))
+    matched = raster_like(
+        bands,
+        values if "band" in image.dims else values[0],
+        str(image.name or "image"),
+        reference,
+        label="Matched image",
+        cmap="gray",
+        units=reference.attrs.get("units", ""),
+    )
+    return matched.assign_coords(along)
 
 
 def _paired(
     first: xr.DataArray, second: xr.DataArray, exclude: object, step: str
 ) -> tuple[xr.DataArray, np.ndarray, np.ndarray, np.ndarray]:
     """The first's grid, both images as (band, cell), and the mask of those cells."""
-    bands = bands_of(first, step)
-    like = bands[0]
-    stacks = [np.stack([onto(b, like, step) for b in i]) for i in (bands, bands_of(second, step))]
+    like = usable_bands(first, step)
+    other = regrid(usable_bands(second, step), like, classes=False, what="One image")
+    stacks = [
+        c.values.astype(np.result_type(c.dtype, np.float32), copy=False) for c in (like, other)
+    ]
+    like = like[0]
     # An undeclared frame of zeros would pass for ground that is perfectly unchanged.
     usable = [np.isfinite(s).all(axis=0) & (s.any(axis=0) | (len(s) == 1)) for s in stacks]
     known = usable[0] & usable[1]

@@ -8,9 +8,10 @@ from scipy import ndimage, signal
 
 from lidarkit.core.classes import BLUE, GREY
 from lidarkit.core.history import is_simulated, name_of
+from lidarkit.core.raster import raster_like
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.imagery.change.grids import bands_of, raster_like
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.imagery.change.images import usable_bands
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.plotting.pictures import draw_raster
 
 _BINS = 256
@@ -38,12 +39,19 @@ class Shadows(Result):
     @property
     def mask(self) -> xr.DataArray:
         """A boolean raster of the cells in shadow."""
-        return raster_like(self.brightness, self.brightness.values < self.threshold, "shadow")
+        return raster_like(
+            self.brightness,
+            self.brightness.values < self.threshold,
+            "shadow",
+            cmap="Blues",
+            units="",
+        )
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The histogram with its split, and the shadow over the brightness."""
-        figure = Figure(9.5, 4, simulated=is_simulated(self.brightness))
-        left, right = figure.subplots(1, 2)
+        figure, (left, right) = figure_and_axes(
+            ax, 9.5, 4, panels=2, simulated=is_simulated(self.brightness)
+        )
         centres, counts, _ = _histogram(self.brightness.values)
         left.fill_between(centres, counts, color=GREY, label="Lit")
         left.fill_between(
@@ -90,8 +98,8 @@ def find_shadows(
     if "wavelength" in getattr(image, "coords", ()) and "band" in image.dims:
         short = image["wavelength"].values <= 1000
         image = image.isel(band=short) if short.any() else image
-    bands = bands_of(image, "find_shadows")
-    stack = np.stack([band.values for band in bands])
+    bands = usable_bands(image, "find_shadows")
+    stack = bands.values
     # Zero in every band is the frame around a scene.
     values = np.where(stack.any(axis=0), stack.mean(axis=0, dtype=np.float32), np.float32(np.nan))
     if not np.isfinite(values).any():
@@ -100,7 +108,10 @@ def find_shadows(
         threshold = _valley(values, max_share)
     else:
         require_between(0, np.inf, "", threshold=threshold)
-    return Shadows(brightness=raster_like(bands[0], values, "brightness"), threshold=threshold)
+    brightness = raster_like(
+        bands, values, "brightness", cmap="gray", units=image.attrs.get("units", "")
+    )
+    return Shadows(brightness=brightness, threshold=threshold)
 
 
 def _histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

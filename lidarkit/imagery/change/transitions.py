@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lidarkit.core.classes import class_names, colours_for, legend, recoded
 from lidarkit.core.history import is_simulated, provenance
-from lidarkit.core.raster import single_band
+from lidarkit.core.raster import cell_area, raster_like, single_band
+from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import cells_in
 from lidarkit.errors import LidarkitError
-from lidarkit.imagery.change.classes import class_names, colours_for, legend, recoded
-from lidarkit.imagery.change.grids import cell_area, cells_in, onto, raster_like
-from lidarkit.plotting.display import Card, Figure, Result, literal
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes, literal
 
 _COLUMNS = ["start", "end", "from_class", "to_class", "area_ha"]
 
@@ -83,15 +84,16 @@ class Transitions(Result):
             changed &= before.values == codes[source]
         values = np.where(changed, after.values, 0)
         names = {code: f"to {name}" for name, code in codes.items() if (values == code).any()}
-        return raster_like(after, values, "change", classes=names, colors=after.attrs["colors"])
+        return raster_like(after, values, "change", **legend(names, after.attrs["colors"]))
 
-    def plot(self, start: Hashable = None, end: Hashable = None) -> Figure:
+    def plot(self, start: Hashable = None, end: Hashable = None, *, ax: AxesLike = None) -> Figure:
         """The area of each class by date, and the shares of one period."""
-        figure = Figure(10.5, 3.8, simulated=is_simulated(self.table))
-        left, right = figure.subplots(1, 2)
+        figure, (left, right) = figure_and_axes(
+            ax, 10.5, 3.8, panels=2, simulated=is_simulated(self.table)
+        )
         areas, shares = self.areas, self.shares(start, end).dropna(how="all")
         dates, below = [literal(date) for date in areas.index], np.zeros(len(areas))
-        for name, colour in colours_for(areas.columns).items():
+        for name, colour in zip(areas.columns, colours_for(areas.columns), strict=True):
             left.bar(dates, areas[name], bottom=below, color=colour, label=literal(name))
             below = below + areas[name].to_numpy()
         left.set(ylabel="Area (ha)", title="Land use")
@@ -156,7 +158,9 @@ def count_transitions(
         raise LidarkitError("Only some of the maps name their codes. Name them with classes=.")
     order = list(dict.fromkeys(name for named in names.values() for name in named.values()))
     codes = {
-        date: recoded(onto(raster, like, step, codes=True), names[date], order)
+        date: recoded(
+            regrid(raster, like, classes=True, what=f"The map of {date}").values, names[date], order
+        )
         for date, raster in rasters.items()
     }
     shared = np.logical_and.reduce(list(codes.values()))

@@ -11,7 +11,7 @@ from lidarkit.core.classes import BLUE, GREEN, GREY, ORANGE, RED
 from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_count, require_positive
 from lidarkit.imagery.plume.scenes import require_vent
-from lidarkit.plotting.display import Card, Figure, Result, literal
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes, literal
 
 _SIDES = {"before": (-1, 0), "after": (0, 1), "around": (-1, 1)}
 _LEAST_DATES = 5
@@ -44,10 +44,12 @@ class LagCorrelation(Result):
         """The row with the largest absolute r."""
         return self.table.loc[self.table["r"].abs().idxmax()]
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The windows of the best series, measure and radius, and what chance alone gives."""
-        figure, best = Figure(10, 3.5, simulated=is_simulated(self.table)), self.best
-        left, right = figure.subplots(1, 2)
+        figure, (left, right) = figure_and_axes(
+            ax, 10, 3.5, panels=2, simulated=is_simulated(self.table)
+        )
+        best = self.best
         keys = ["series", "measure", "radius"]
         rows = self.table[(self.table[keys] == best[keys]).all(axis=1)]
         limit = np.quantile(self.chance, 1 - _LEVEL)

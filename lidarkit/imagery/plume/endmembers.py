@@ -5,21 +5,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.crs import crs_of, horizontal_part, metric_units
+from lidarkit.core.crs import crs_of, metric_units
+from lidarkit.core.datums import move
 from lidarkit.core.history import provenance
 from lidarkit.core.raster import box_of
+from lidarkit.core.vector import cells_under
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.imagery.plume.scenes import (
     checked,
     first_band,
+    mask_on,
     near_infrared_index,
     on_dates,
-    on_grid,
     require_vent,
 )
 
@@ -66,7 +67,7 @@ def find_endmembers(
         raise LidarkitError("find_endmembers needs a visible band before the near infrared.")
     values = np.moveaxis(images.values.reshape(-1, *images.shape[-3:]), 1, -1)
     water = np.isfinite(values).all(axis=-1)
-    water &= True if land is None else ~on_grid(land, images, "land")
+    water &= True if land is None else ~mask_on(land, images, "land")
     cloudy = water & (False if clouds is None else on_dates(clouds, images))
     clear = water & ~cloudy
     near = clear & (True if vent is None else _around(grid, vent, radius))
@@ -120,8 +121,8 @@ def pick_endmembers(image: xr.DataArray, places: Mapping[str, Any]) -> pd.DataFr
         if isinstance(place, shapely.Point) and box.intersects(place):
             pixels = image.sel(x=[place.x], y=[place.y], method="nearest").values[:, 0]
         else:
-            x, y = image["x"].values, image["y"].values[:, None]
-            pixels = image.values[:, shapely.contains_xy(place, x, y)]
+            window, inside = cells_under(place, image)
+            pixels = image[:, *window].values[:, inside]
         pixels = pixels[:, np.isfinite(pixels).all(axis=0)]
         if not pixels.size:
             raise LidarkitError(
@@ -149,6 +150,6 @@ def _around(grid: xr.DataArray, vent: tuple[float, float], radius: float) -> np.
     require_vent(vent)
     if (crs := crs_of(grid)) is None:
         raise LidarkitError("The images have no CRS to place the vent in. Leave vent= out.")
-    x, y = pyproj.Transformer.from_crs(4326, horizontal_part(crs), always_xy=True).transform(*vent)
+    x, y = move(vent[0], vent[1], "EPSG:4326", crs)
     away = np.hypot(grid["x"].values - x, grid["y"].values[:, None] - y)
     return away * metric_units(grid, "find_endmembers").horizontal <= radius

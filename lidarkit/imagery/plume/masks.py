@@ -8,11 +8,16 @@ import xarray as xr
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
-from lidarkit.core.classes import ORANGE
-from lidarkit.core.crs import metric_units
-from lidarkit.core.raster import transform_of
+from lidarkit.core.classes import ORANGE, legend
+from lidarkit.core.raster import cell_size
 from lidarkit.errors import LidarkitError, require_between
-from lidarkit.imagery.plume.scenes import checked, first_band, like, near_infrared_index, on_grid
+from lidarkit.imagery.plume.scenes import (
+    checked,
+    first_band,
+    layers_like,
+    mask_on,
+    near_infrared_index,
+)
 
 SEA, PLUME, CLOUD, LAND = 1, 2, 3, 4
 _NAMES = {SEA: "sea", PLUME: "plume", CLOUD: "cloud", LAND: "land"}
@@ -45,10 +50,9 @@ def mask_land(images: xr.DataArray, *, nir: Any = None, margin: float = 40.0) ->
         values = np.take_along_axis(np.sort(values, axis=0), rank[None], axis=0)[0]
     land = values > _split(values[np.isfinite(values)])
     if margin and land.any():
-        unit, transform = metric_units(grid, "mask_land").horizontal, transform_of(grid)
-        sides = -transform.e * unit, transform.a * unit
+        sides = cell_size(grid, "mask_land")[::-1]
         land = ndimage.distance_transform_edt(~land, sides) <= margin
-    return like(grid, land, "land")
+    return layers_like(grid, land, "land", cmap="Greens", units="")
 
 
 def mask_clouds(
@@ -74,7 +78,7 @@ def mask_clouds(
         raise LidarkitError(f"limits must be two rising numbers, not {limits!r}.")
     images = checked(images, "mask_clouds")
     band = images.isel(band=near_infrared_index(images, nir), drop=True)
-    sea = np.isfinite(band.values) & (True if land is None else ~on_grid(land, images, "land"))
+    sea = np.isfinite(band.values) & (True if land is None else ~mask_on(land, images, "land"))
     if sea.any() and (darkest := np.percentile(band.values[sea], 5)) > max(1.5, limits[1]):
         raise LidarkitError(
             f"The darkest sea has {darkest:g} in the near infrared, so the images are not in "
@@ -84,24 +88,22 @@ def mask_clouds(
     for date in np.ndindex(band.shape[:-2]):
         values = band.values[date]
         clouds[date] = sea[date] & (values > np.clip(_split(values[sea[date]]), *limits))
-    return like(band, clouds, "cloud")
+    return layers_like(band, clouds, "cloud", cmap="gray", units="")
 
 
 def combine_masks(image: xr.DataArray, land: xr.DataArray, clouds: xr.DataArray) -> xr.DataArray:
     """One date as a map of sea, cloud and land, which views show with a legend; 0 without data."""
     image = checked(image, "combine_masks", dated=False)
-    kinds = [on_grid(land, image, "land"), on_grid(clouds, image, "One date of clouds")]
+    kinds = [mask_on(land, image, "land"), mask_on(clouds, image, "One date of clouds")]
     codes = np.select(kinds, [LAND, CLOUD], SEA) * np.isfinite(image.values).all(axis=0)
     return class_map(first_band(image), codes, (SEA, CLOUD, LAND))
 
 
 def class_map(
-    template: xr.DataArray, codes: np.ndarray, legend: Iterable[int] = _NAMES
+    template: xr.DataArray, codes: np.ndarray, shown: Iterable[int] = _NAMES
 ) -> xr.DataArray:
-    mapped = like(template, codes.astype(np.uint8, copy=False), "classes")
-    return mapped.assign_attrs(
-        classes={c: _NAMES[c] for c in legend}, colors={c: _COLOURS[c] for c in legend}
-    )
+    key = legend({code: _NAMES[code] for code in shown}, _COLOURS)
+    return layers_like(template, codes.astype(np.uint8, copy=False), "classes", **key)
 
 
 def _split(values: np.ndarray) -> float:

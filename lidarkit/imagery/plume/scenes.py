@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lidarkit.core.history import provenance
-from lidarkit.core.raster import single_band
+from lidarkit.core.raster import raster_like, single_band
+from lidarkit.core.regrid import regrid
 from lidarkit.errors import LidarkitError, require_between
 
 
@@ -49,25 +49,26 @@ def near_infrared_index(images: xr.DataArray, band: Any) -> int:
     return labels.index(band)
 
 
-def on_grid(mask: xr.DataArray, images: xr.DataArray, name: str) -> np.ndarray:
-    """The values of a boolean raster that must lie on the images' grid."""
-    if not (
-        isinstance(mask, xr.DataArray)
-        and mask.dtype == bool
-        and set(mask.dims) == {"x", "y"}
-        and all(np.array_equal(mask[axis], images[axis]) for axis in "xy")
-    ):
-        raise LidarkitError(f"{name} must be a boolean raster on the grid of the images.")
-    return mask.transpose("y", "x").values
+def mask_on(mask: xr.DataArray, images: xr.DataArray, name: str) -> np.ndarray:
+    """A mask's values on the images' grid, all of which it must cover."""
+    mask = single_band(mask, name)
+    # As floats, a cell that the mask does not reach differs from one that is empty in it.
+    values = np.nan_to_num(mask.values.astype(np.float32))
+    if not np.isin(values, (0, 1)).all():
+        raise LidarkitError(f"{name} must be a boolean raster, or one of 0 and 1.")
+    values = regrid(mask.copy(data=values), images, classes=True, what=name).values
+    if np.isnan(values).any():
+        raise LidarkitError(f"{name} misses cells on the grid of the images. Clip them to it.")
+    return values > 0
 
 
 def on_dates(clouds: xr.DataArray, images: xr.DataArray) -> np.ndarray:
     """The values on (time, y, x) of a mask that must have the images' dates and grid."""
     if "time" not in images.dims:
-        return on_grid(clouds, images, "clouds")[None]
+        return mask_on(clouds, images, "clouds")[None]
     if not np.array_equal(getattr(clouds, "time", ()), images["time"]):
         raise LidarkitError("clouds must have the dates of the images, as mask_clouds gives it.")
-    return np.stack([on_grid(date, images, "clouds") for date in clouds.transpose("time", ...)])
+    return np.stack([mask_on(date, images, "clouds") for date in clouds.transpose("time", ...)])
 
 
 def require_vent(vent: tuple[float, float]) -> None:
@@ -77,6 +78,9 @@ def require_vent(vent: tuple[float, float]) -> None:
     require_between(-90, 90, "degrees", vent_latitude=vent[1])
 
 
-def like(template: xr.DataArray, values: np.ndarray, name: str) -> xr.DataArray:
-    """New values on a raster's coordinates, with none of its attributes but their origin."""
-    return xr.DataArray(values, template.coords, template.dims, name, provenance(template))
+def layers_like(
+    template: xr.DataArray, values: np.ndarray, name: str, **looks: Any
+) -> xr.DataArray:
+    """`raster_like`, for values that may have a layer for each date."""
+    made = raster_like(template, values, name, **looks)
+    return xr.DataArray(values, template.coords, template.dims, name, made.attrs)

@@ -13,21 +13,20 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
-from rasterio import features
 from scipy import ndimage
 
 from lidarkit.core.classes import BLUE, GREY, ORANGE, RED
-from lidarkit.core.crs import crs_of, horizontal_part, metric_units, same_crs
 from lidarkit.core.files import PathLike
 from lidarkit.core.history import is_simulated, provenance
-from lidarkit.core.raster import transform_of
+from lidarkit.core.raster import cell_area, transform_of
+from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import patches, table_like
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.plume.masks import CLOUD, LAND, PLUME, SEA, class_map
-from lidarkit.imagery.plume.scenes import checked, first_band, like, on_dates, on_grid
+from lidarkit.imagery.plume.scenes import checked, first_band, layers_like, mask_on, on_dates
 from lidarkit.imagery.plume.unmixing import spectra_of, unmix
 from lidarkit.io.rasters import read_raster
-from lidarkit.plotting.display import Card, Figure, Result
-from lidarkit.surface.sampling import align
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, add_legend, figure_and_axes
 
 _STAMP = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-_]?(\d\d)[-_]?(\d\d)(?:[-_T](\d\d)[-:]?(\d\d)[-:]?(\d\d))?(?!\d)"
@@ -79,7 +78,7 @@ def read_scenes(
                 f"The series would hold {image.size * len(times):,} values, and the limit is "
                 f"{_MOST_VALUES:,}. Clip the earliest image to the plume's surroundings."
             )
-        images.append(_fitted(image, images[0]) if images else image)
+        images.append(regrid(image, images[0], classes=False, what="An image") if images else image)
     series = images[0].expand_dims(time=sorted(times)).copy(data=np.stack(images))
     if wavelengths is not None:
         series = series.assign_coords(wavelength=("band", np.asarray(wavelengths, float)))
@@ -108,28 +107,20 @@ class PlumeSeries(Result):
     def outlines(self) -> geopandas.GeoDataFrame:
         """The plume of each date that shows one, with its `time` and its row of `table`."""
         grid, found = first_band(self.classes), self.classes.values == PLUME
-        shapes = [
-            shapely.MultiPolygon(
-                [
-                    shapely.geometry.shape(shape)
-                    for shape, _ in features.shapes(
-                        date.view(np.uint8), date, 4, transform_of(grid)
-                    )
-                ]
-            )
-            for date in found
-        ]
-        crs = crs_of(grid)
-        layer = geopandas.GeoDataFrame(
-            self.table.reset_index(), geometry=shapes, crs=crs and horizontal_part(crs)
-        )[found.any(axis=(1, 2))]
-        layer.attrs = provenance(self.table)
-        return layer
+        shapes = [shapely.MultiPolygon(patches(date, transform_of(grid))[0]) for date in found]
+        return table_like(grid, self.table.reset_index(), shapes)[found.any(axis=(1, 2))]
 
-    def plot(self, earthquakes: pd.DataFrame | None = None) -> Figure:
+    def plot(self, earthquakes: pd.DataFrame | None = None, *, ax: AxesLike = None) -> Figure:
         """Area and amount by date, above the earthquakes of the same period."""
-        figure = Figure(9, 2.8 if earthquakes is None else 4.2, simulated=is_simulated(self.table))
-        panels = figure.subplots(1 if earthquakes is None else 2, sharex=True, squeeze=False)[:, 0]
+        rows = 1 if earthquakes is None else 2
+        figure, panels = figure_and_axes(
+            ax,
+            9,
+            1.4 + 1.4 * rows,
+            panels=(rows, 1),
+            simulated=is_simulated(self.table),
+            sharex=True,
+        )
         km2 = self.table[["area", "amount"]] / 1e6
         lost = km2.index[km2["area"].isna()]
         panels[0].vlines(km2.index, 0, km2["area"], color=BLUE, lw=0.8)
@@ -137,9 +128,9 @@ class PlumeSeries(Result):
         panels[0].plot(km2["amount"], "_", color=ORANGE, mew=2, label="Amount")
         panels[0].plot(lost, np.zeros(len(lost)), "x", color=GREY, label="Hidden")
         panels[0].set_ylabel("Plume (km²)")
-        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+        add_legend(ax, panels[0], loc="outside lower center", ncols=3)
         if earthquakes is not None:
-            panels[0].set_xlim(panels[0].get_xlim())
+            panels[1].set_xlim(panels[0].get_xlim())
             times = pd.to_datetime(earthquakes["time"], utc=True).dt.tz_localize(None)
             panels[1].plot(times, earthquakes["magnitude"], ".", color=RED, ms=4, alpha=0.6)
             panels[1].set_ylabel("Magnitude")
@@ -188,16 +179,16 @@ def measure_plume(
     if plume not in (names := spectra_of(endmembers, images.sizes["band"])[0]):
         raise LidarkitError(f"No endmember is called {plume!r}. Set plume= to one of {names}.")
     grid, dates = first_band(images), images.isel(band=0, drop=True)
-    cell = -transform_of(grid).determinant * metric_units(grid, "measure_plume").horizontal ** 2
-    ashore = np.zeros(grid.shape, bool) if land is None else on_grid(land, images, "land")
+    cell = cell_area(grid, "measure_plume")
+    ashore = np.zeros(grid.shape, bool) if land is None else mask_on(land, images, "land")
     covers = np.zeros(dates.shape, bool) if clouds is None else on_dates(clouds, images)
     abundance, classes = np.empty(dates.shape, np.float32), np.zeros(dates.shape, np.uint8)
     misfits = []
     for i, (image, cloudy) in enumerate(zip(images, covers, strict=True)):
         mixture = unmix(image.copy(data=np.where(ashore | cloudy, np.nan, image)), endmembers)
         abundance[i] = mixture[plume]
-        patches, _ = ndimage.label(abundance[i] > threshold, np.ones((3, 3)))
-        found = (patches > 0) & (np.bincount(patches.ravel())[patches] * cell >= min_area)
+        blobs, _ = ndimage.label(abundance[i] > threshold, np.ones((3, 3)))
+        found = (blobs > 0) & (np.bincount(blobs.ravel())[blobs] * cell >= min_area)
         classes[i] = np.select(
             [ashore, cloudy, found, np.isfinite(abundance[i])], [LAND, CLOUD, PLUME, SEA]
         )
@@ -214,7 +205,8 @@ def measure_plume(
     }
     table = pd.DataFrame(columns, images.indexes["time"])
     table.attrs = provenance(images)
-    return PlumeSeries(table, like(dates, abundance, "abundance"), class_map(dates, classes))
+    shares = layers_like(dates, abundance, "abundance", label="Share of plume", units="")
+    return PlumeSeries(table, shares, class_map(dates, classes))
 
 
 def _images_in(folder: Path) -> list[Path]:
@@ -242,10 +234,3 @@ def _time_in(path: Path) -> pd.Timestamp:
     return _utc(
         "-".join(found.groups()[:3]) + " " + (":".join(found.groups()[3:]) if found[4] else "12:00")
     )
-
-
-def _fitted(image: xr.DataArray, first: xr.DataArray) -> xr.DataArray:
-    if same_crs(crs_of(image), crs_of(first)) and all(image[a].equals(first[a]) for a in "xy"):
-        return image
-    bands = [align(band.drop_vars("band"), first_band(first), heights=False) for band in image]
-    return first.copy(data=np.stack(bands)).assign_attrs(provenance(image))

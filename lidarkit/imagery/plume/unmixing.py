@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from lidarkit.core.history import provenance
+from lidarkit.core.raster import raster_like
 from lidarkit.errors import LidarkitError
 from lidarkit.geometry.kernels import in_blocks, kernel
 from lidarkit.imagery.plume.scenes import checked, first_band
@@ -44,12 +45,15 @@ def unmix(image: xr.DataArray, endmembers: pd.DataFrame | Mapping[str, Any]) -> 
     result = np.empty((len(names) + 1, pixels.shape[1]))
     arguments = pixels, centre, scale, spectra, spectra @ spectra.T, result
     in_blocks(_unmix_pixels, pixels.shape[1], *arguments, block=8192)
-    grid, attrs = first_band(image), provenance(image)
+    grid = first_band(image)
+    *shares, misfit = result.reshape(-1, *grid.shape)
     layers = {
-        name: (grid.dims, values.reshape(grid.shape), attrs)
-        for name, values in zip([*names, "rmse"], result, strict=True)
+        name: raster_like(grid, values, name, label=f"Share of {name}", units="")
+        for name, values in zip(names, shares, strict=True)
     }
-    return xr.Dataset(layers, grid.coords, attrs)
+    unit = image.attrs.get("units", "")
+    layers["rmse"] = raster_like(grid, misfit, "rmse", label="Misfit", cmap="magma", units=unit)
+    return xr.Dataset(layers, grid.coords, provenance(image))
 
 
 def spectra_of(endmembers: Any, bands: int) -> tuple[list[str], np.ndarray]:

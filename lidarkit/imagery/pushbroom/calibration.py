@@ -11,7 +11,7 @@ from lidarkit.core.classes import BLUE, GREEN, GREY, ORANGE, RED
 from lidarkit.core.history import is_simulated, provenance
 from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.imagery.pushbroom.imager import Imager, poses_at, require_imager
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, add_legend, figure_and_axes
 
 _STEP = "calibrate_imager"
 _UNITS = {
@@ -49,15 +49,13 @@ class ImagerCalibration(Result):
         used = self.observations.query("used")
         return float(np.sqrt((used["along"] ** 2 + used["across"] ** 2).mean()))
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The residuals before and after, with the limit as a circle."""
         table = self.observations
-        figure = Figure(9, 4, simulated=is_simulated(table))
+        figure, panels = figure_and_axes(ax, 9, 4, panels=2, simulated=is_simulated(table))
         used, turn = table["used"].to_numpy(), np.linspace(0, 2 * np.pi, 100)
         stages = {"Before": self._before, "After": table[["along", "across"]].to_numpy().T}
-        for axes, (title, (along, across)) in zip(
-            figure.subplots(1, 2), stages.items(), strict=True
-        ):
+        for axes, (title, (along, across)) in zip(panels, stages.items(), strict=True):
             axes.plot(
                 self._limit * np.cos(turn), self._limit * np.sin(turn), color=GREY, label="Limit"
             )
@@ -65,7 +63,7 @@ class ImagerCalibration(Result):
             axes.scatter(across[~used], along[~used], 30, RED, marker="x", label="Rejected")
             axes.set(title=title, xlabel="Across track (pixels)", ylabel="Along track (pixels)")
             axes.set_aspect("equal", "datalim")
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
+        add_legend(ax, axes, *axes.get_legend_handles_labels(), loc="outside right center")
         return figure
 
     def _card(self) -> Card:

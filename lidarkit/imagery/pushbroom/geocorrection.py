@@ -10,9 +10,8 @@ from lidarkit.core.history import name_of, provenance
 from lidarkit.core.raster import raster_on
 from lidarkit.errors import LidarkitError, require_positive, warn
 from lidarkit.geometry.grid import MAX_CELLS, Grid
-from lidarkit.imagery.pushbroom.imager import Imager, ground_under, require_imager
+from lidarkit.imagery.pushbroom.imager import Imager, ground_under, require_imager, surface_for
 from lidarkit.imagery.pushbroom.reading import times_of
-from lidarkit.surface.sightlines import without_voids
 
 _BLOCK_VALUES = 8_000_000
 
@@ -52,7 +51,7 @@ def geocorrect(
             f"{name_of(lines, 'The strip')} has {cube.shape[1]} lines of {cube.shape[2]} pixels, "
             f"but two or more lines of the imager's {imager.columns} columns are needed."
         )
-    dem = without_voids(dem, "geocorrect")
+    dem = surface_for(trajectory, dem, "geocorrect")
     blocks = np.array_split(times, cube[0].size // 1_000_000 + 1)
     columns = np.arange(imager.columns)
     ground = np.hstack(
@@ -101,7 +100,8 @@ def geocorrect(
     spectral = {name: coord for name, coord in cube.coords.items() if coord.dims == ("band",)}
     placed = raster_on(grid, values, crs_of(dem)).assign_coords(spectral)
     placed.name = lines.name
-    placed.attrs |= {"units": lines.attrs["units"]} if "units" in lines.attrs else {}
+    placed.attrs |= {"long_name": "Image", "cmap": "gray"}
+    placed.attrs |= {k: v for k, v in lines.attrs.items() if k in ("units", "long_name", "cmap")}
     placed.attrs |= provenance(lines, trajectory, dem)
     return placed if "band" in lines.dims else placed.squeeze("band", drop=True)
 

@@ -7,13 +7,24 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from lidarkit.core.crs import crs_of, crs_units, metric_units, same_crs
-from lidarkit.errors import LidarkitError, require_between, require_count, require_positive
+from lidarkit.core.crs import (
+    ELLIPSOID,
+    crs_of,
+    crs_units,
+    ground_unit,
+    horizontal_part,
+    metric_units,
+    require_same_heights,
+    same_crs,
+    vertical_datum,
+)
+from lidarkit.core.raster import single_band
+from lidarkit.core.sightlines import first_hits, without_voids
+from lidarkit.errors import LidarkitError, require_between, require_count, require_positive, warn
 from lidarkit.geometry.rotations import Attitude, swap_axes
-from lidarkit.io.trajectories import projected, trajectory_crs
-from lidarkit.surface.sightlines import first_hits, without_voids
-from lidarkit.survey.georeferencing import Mounting
-from lidarkit.survey.track import Track
+from lidarkit.io.trajectories import ATTITUDE, projected, trajectory_crs
+from lidarkit.surface import reproject
+from lidarkit.survey import Mounting, interpolate_trajectory
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,23 +95,35 @@ def locate_pixels(
     time, column : array
         When each pixel's line was recorded, and its place in the line. They are broadcast.
     """
-    return ground_under(imager, trajectory, without_voids(dem, "locate_pixels"), time, column)
+    return ground_under(
+        imager, trajectory, surface_for(trajectory, dem, "locate_pixels"), time, column
+    )
+
+
+def surface_for(trajectory: pd.DataFrame, dem: xr.DataArray, step: str) -> xr.DataArray:
+    """A surface without voids, in the trajectory's map projection if that has one."""
+    dem, attrs = single_band(dem, step), getattr(trajectory, "attrs", {})
+    ours, theirs = crs_of(dem), trajectory_crs(trajectory) if attrs else None
+    require_same_heights(dem, theirs)
+    if attrs.get("ellipsoidal") and (datum := vertical_datum(ours)) not in (None, ELLIPSOID):
+        warn(
+            f"The trajectory has ellipsoidal heights and the DEM's are on {datum}, so the flying "
+            "height is off by that of the geoid. Give lk.read_trajectory its geoid_height=."
+        )
+    if ours and theirs and not theirs.is_geographic and not same_crs(ours, theirs):
+        dem = reproject(dem, horizontal_part(theirs))
+    return without_voids(dem, step)
 
 
 def ground_under(
     imager: Imager, trajectory: pd.DataFrame, dem: xr.DataArray, time: ArrayLike, column: ArrayLike
 ) -> np.ndarray:
-    """`locate_pixels` on a DEM that has no voids."""
+    """`locate_pixels` on what `surface_for` returns."""
     require_imager(imager)
     ours, theirs = crs_of(dem), trajectory_crs(trajectory) if hasattr(trajectory, "attrs") else None
     horizontal, vertical = metric_units(dem, "Locating pixels")
     if ours and theirs and theirs.is_geographic:
         trajectory = projected(trajectory, ours)
-    elif ours and theirs and not same_crs(ours, theirs):
-        raise LidarkitError(
-            f"The DEM ({ours.name}) and the trajectory ({theirs.name}) differ in CRS. Read the "
-            "trajectory with the DEM's crs=, or use lk.reproject on the DEM."
-        )
     elif ours and not theirs and isinstance(trajectory, pd.DataFrame):
         trajectory = trajectory.copy()
         trajectory.attrs["crs"] = ours.to_wkt()
@@ -117,17 +140,18 @@ def poses_at(
     trajectory: pd.DataFrame, time: np.ndarray, step: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """The (6, n) poses in metres and degrees, and the metres in a unit of x, y and z."""
-    track, crs = Track.of(trajectory, step), trajectory_crs(trajectory)
-    if not track.has_attitude:
-        raise LidarkitError(f"{step} needs a trajectory with roll, pitch and heading.")
+    if not (isinstance(trajectory, pd.DataFrame) and set(ATTITUDE) <= set(trajectory.columns)):
+        raise LidarkitError(
+            f"{step} needs a trajectory with roll, pitch and heading, from lk.read_trajectory."
+        )
+    crs = trajectory_crs(trajectory)
     if crs and crs.is_geographic:
         raise LidarkitError(f"{step} needs a trajectory in a map projection. Read it with crs=.")
     if not np.isfinite(time).all():
         raise LidarkitError(f"{step} was given times that are NaN or infinite.")
-    track = track.on_clock_of(time)
-    track.require_cover(time, "times")
-    horizontal, vertical = crs_units(crs)
-    poses, units = track.at(time), np.c_[[horizontal, horizontal, vertical]]
+    poses = interpolate_trajectory(trajectory, time)[["x", "y", "z", *ATTITUDE]].to_numpy().T.copy()
+    horizontal = ground_unit(crs, *trajectory[["x", "y"]].to_numpy(float)[0], "The trajectory")
+    units = np.c_[[horizontal, horizontal, crs_units(crs).vertical]]
     poses[:3] *= units
     return poses, units
 

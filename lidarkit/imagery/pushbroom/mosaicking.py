@@ -8,9 +8,18 @@ import xarray as xr
 from rasterio.transform import Affine
 from scipy import ndimage
 
-from lidarkit.core.crs import crs_of, metric_units, require_same_crs
+from lidarkit.core.crs import (
+    crs_of,
+    metres_in,
+    metric_units,
+    require_same_crs,
+    require_same_heights,
+    same_crs,
+)
+from lidarkit.core.datums import move
 from lidarkit.core.history import provenance
-from lidarkit.core.raster import new_raster, north_up, single_band, transform_of
+from lidarkit.core.raster import box_of, new_raster, north_up, single_band, transform_of
+from lidarkit.core.regrid import regrid
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.geometry.grid import MAX_CELLS
 from lidarkit.imagery.spectra.bands import banded, good_bands, unframed
@@ -23,7 +32,7 @@ def mosaic_strips(strips: Sequence[xr.DataArray], *, feather: float = 0.0) -> xr
     ----------
     strips : list of xarray.DataArray
         With the same bands, as `geocorrect` makes them. All take the first one's grid, by nearest
-        neighbour. If one is lazy, so is the result.
+        neighbour, from any CRS. If one is lazy, so is the result.
     feather : float
         The width in metres over which strips blend at a seam. With 0, no spectrum is a mixture.
     """
@@ -90,25 +99,29 @@ def _as_cube(strip: xr.DataArray) -> xr.DataArray:
 
 def _on_grid_of(cube: xr.DataArray, first: xr.DataArray) -> xr.DataArray:
     """A strip's nearest cells on the grid of the first strip, continued as far as need be."""
-    require_same_crs(first, cube)
+    if not (crs_of(first) and crs_of(cube)):
+        require_same_crs(first, cube)
+    units = {unit for each in (cube, first) if (unit := each.attrs.get("units"))}
+    if len({metres_in(unit) or unit for unit in units}) > 1:
+        raise LidarkitError(
+            f"The strips differ in unit: {' and '.join(sorted(units))}. Convert one."
+        )
+    if any(map(metres_in, units)):
+        require_same_heights(first, cube)
     own, wanted = [each.coords.get("wavelength", 0) for each in (cube, first)]
     if len(cube) != len(first) or not np.allclose(own, wanted, atol=0.5):
         raise LidarkitError(
             "The strips differ in bands. Match them with lk.imagery.spectra.resample."
         )
-    grid, t = transform_of(cube), transform_of(first)
-    for axis, start, step, origin, cell in (
-        ("x", grid.c, grid.a, t.c, t.a),
-        ("y", grid.f, grid.e, t.f, t.e),
-    ):
-        count = cube.sizes[axis]
-        low, high = np.sort(np.round((start + np.array([0, count * step]) - origin) / cell))
-        places = origin + (np.arange(low, max(high, low + 1)) + 0.5) * cell
-        nearest = np.floor((places - start) / step).astype(int).clip(0, count - 1)
-        if not np.array_equal(nearest, range(count)):
-            cube = cube.isel({axis: nearest})
-        cube = cube.assign_coords({axis: places})
-    return cube
+    t, (west, south, east, north) = transform_of(first), box_of(cube)
+    outline = np.meshgrid(np.linspace(west, east, 9), np.linspace(south, north, 9))
+    places = np.round(~t * move(outline[0], outline[1], crs_of(cube), crs_of(first)))
+    low, high = places.min(axis=(1, 2)).astype(int), places.max(axis=(1, 2)).astype(int)
+    blank = np.broadcast_to(False, (high - low).clip(1)[::-1])
+    like = new_raster(blank, t * Affine.translation(*low), crs_of(first))
+    if same_crs(crs_of(cube), crs_of(first)) and like.shape == cube.shape[1:]:
+        return cube.assign_coords(x=like["x"], y=like["y"])  # Its own cells, so spare a copy.
+    return regrid(cube, like, "nearest", classes=False)
 
 
 def _weights(

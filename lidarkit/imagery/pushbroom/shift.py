@@ -8,15 +8,14 @@ import xarray as xr
 from scipy import ndimage
 
 from lidarkit.core.classes import RED
-from lidarkit.core.crs import crs_of, metric_units
-from lidarkit.core.history import is_simulated, provenance
-from lidarkit.core.raster import single_band, transform_of
+from lidarkit.core.history import is_simulated
+from lidarkit.core.raster import as_raster, cell_size, single_band, transform_of
 from lidarkit.core.regrid import regrid
+from lidarkit.core.vector import table_like
 from lidarkit.errors import LidarkitError, require_between, require_positive
 from lidarkit.imagery.spectra.bands import good_bands
-from lidarkit.plotting.display import Card, Figure, Result
+from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.plotting.pictures import draw_raster
-from lidarkit.surface.coregistration import in_one_system
 
 _MOST_WINDOWS = 40  # Along each side.
 
@@ -43,10 +42,10 @@ class ImageShift(Result):
     _image: xr.DataArray
     _tried: int
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: AxesLike = None) -> Figure:
         """The shifts as arrows on the image."""
-        figure = Figure(6.5, 5, simulated=is_simulated(self.windows))
-        axes, table = figure.subplots(), self.windows
+        table = self.windows
+        figure, (axes,) = figure_and_axes(ax, 6.5, 5, simulated=is_simulated(table))
         draw_raster(axes, self._image, None, "gray", tuple(np.nanpercentile(self._image, [1, 99])))
         key = float(f"{max(self.p90, self._cell):.1g}")
         arrows = axes.quiver(
@@ -58,7 +57,7 @@ class ImageShift(Result):
 
     @property
     def _cell(self) -> float:
-        return transform_of(self._image).a * metric_units(self._image, "measure_shift").horizontal
+        return cell_size(self._image, "measure_shift")[0]
 
     def _card(self) -> Card:
         facts = {
@@ -99,8 +98,8 @@ def measure_shift(
 
     require_between(0, 1, "", min_correlation=min_correlation)
     image, reference = _grey(image), _grey(reference)
-    reference = regrid(in_one_system(reference, image, "measure_shift")[0], image)
-    cell = transform_of(image).a * metric_units(image, "measure_shift").horizontal
+    cell, length = cell_size(image, "measure_shift")
+    reference = regrid(reference, image, classes=False, what="The reference")
     window, max_shift = (
         40 * cell if window is None else window,
         12 * cell if max_shift is None else max_shift,
@@ -125,7 +124,7 @@ def measure_shift(
         scores = cv2.matchTemplate(around, ours[i : i + side, j : j + side], cv2.TM_CCOEFF_NORMED)
         if (peak := _peak(scores, min_correlation)) is not None:
             x, y = transform_of(image) * (j + side / 2, i + side / 2)
-            rows.append((x, y, (reach - peak[1]) * cell, (peak[0] - reach) * cell, scores.max()))
+            rows.append((x, y, (reach - peak[1]) * cell, (peak[0] - reach) * length, scores.max()))
     if not rows:
         raise LidarkitError(
             f"The two rasters share {len(corners)} windows, and none could be matched. "
@@ -133,10 +132,7 @@ def measure_shift(
         )
     x, y, dx, dy, correlation = np.transpose(rows)
     columns = {"dx": dx, "dy": dy, "correlation": correlation}
-    table = geopandas.GeoDataFrame(
-        columns, geometry=geopandas.points_from_xy(x, y), crs=crs_of(image)
-    )
-    table.attrs = provenance(image, reference)
+    table = table_like(image, columns, geopandas.points_from_xy(x, y), reference)
     median, p90 = np.percentile(np.hypot(dx, dy), [50, 90]).tolist()
     return ImageShift(
         float(np.median(dx)), float(np.median(dy)), median, p90, table, image, len(corners)
@@ -145,7 +141,11 @@ def measure_shift(
 
 def _grey(image: xr.DataArray) -> xr.DataArray:
     if "band" in getattr(image, "dims", ()):
-        image = image.isel(band=good_bands(image)).mean("band", keep_attrs=True)
+        image = (
+            as_raster(image, "measure_shift")
+            .isel(band=good_bands(image))
+            .mean("band", keep_attrs=True)
+        )
     return single_band(image, "measure_shift").astype(np.float32).compute()
 
 

@@ -11,6 +11,14 @@ from lidarkit.errors import LidarkitError
 
 _SAMPLED_VALUES = 8_000_000
 _SLAB_VALUES = 2_000_000
+# The label, colour map and unit of each product, by its name.
+_LOOKS = {name: (name.upper(), "YlGn", "") for name in ("ndvi", "rvi", "pvi", "savi")} | {
+    "greenness": ("Greenness", "YlGn", ""),
+    "reflectance": ("Reflectance", "gray", ""),
+    "illumination": ("Cosine of incidence", "gray", ""),
+    "snr": ("Signal / noise", "viridis", ""),
+    "water_vapour": ("Water vapour", "Blues", "g/cm²"),
+}
 
 
 def banded(data: xr.DataArray, step: str) -> xr.DataArray:
@@ -106,7 +114,8 @@ def in_slabs(
 
 
 def product(values: xr.DataArray, name: str, *inputs: Any) -> xr.DataArray:
-    """A result with its own name, and with no attributes but the provenance of its inputs."""
+    """A result with its own name and looks, and of its inputs' attributes only the provenance."""
     values = values.rename(name)
-    values.attrs = provenance(*inputs)
+    label, cmap, unit = _LOOKS.get(name, (name.replace("_", " ").capitalize(), "viridis", ""))
+    values.attrs = provenance(*inputs) | {"long_name": label, "cmap": cmap, "units": unit}
     return values

@@ -12,14 +12,24 @@ from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
 from lidarkit.imagery.spectra.bad_bands import estimate_snr
 from lidarkit.imagery.spectra.bands import banded, good_bands, wavelengths
-from lidarkit.plotting.display import Figure, literal
+from lidarkit.plotting.display import (
+    AxesLike,
+    Figure,
+    add_legend,
+    figure_and_axes,
+    in_rows,
+    literal,
+)
 
 _COLOURS = [colour for colour in PALETTE if colour != YELLOW]
 _MOST_PANELS = 12
 
 
 def plot_spectra(
-    spectra: xr.DataArray | Mapping[str, xr.DataArray], *, label: str = "Reflectance"
+    spectra: xr.DataArray | Mapping[str, xr.DataArray],
+    *,
+    label: str = "Reflectance",
+    ax: AxesLike = None,
 ) -> Figure:
     """Spectra against wavelength, without their bad bands.
 
@@ -30,41 +40,40 @@ def plot_spectra(
     names = list(dict.fromkeys(n for each in sets.values() for n in each["spectrum"].values))
     simulated = any(map(is_simulated, sets.values()))
     if not isinstance(spectra, Mapping):
-        figure = Figure(9, 3.6, simulated=simulated)
-        axes = figure.subplots()
+        figure, (axes,) = figure_and_axes(ax, 9, 3.6, simulated=simulated)
         for i, colour in zip(range(len(names)), cycle(_COLOURS), strict=False):
             _draw(axes, sets[""].isel(spectrum=i), color=colour, label=literal(names[i]))
         axes.set(xlabel="Wavelength (nm)", ylabel=label)
         if 1 < len(names) <= _MOST_PANELS:
-            figure.legend(loc="outside right center", frameon=False)
+            add_legend(ax, axes, loc="outside right center")
         return figure
     if not 0 < len(names) <= _MOST_PANELS:
         raise LidarkitError(
             f"There are {len(names)} names, and room for 1 to {_MOST_PANELS} panels. Choose some "
             "with .sel(spectrum=[...])."
         )
-    columns = min(len(names), 3)
-    rows = -(-len(names) // columns)
-    figure = Figure(10.5, 0.9 + 2.2 * rows, simulated=simulated)
+    mosaic = in_rows(len(names), 3)
+    figure, panels = figure_and_axes(
+        ax, 10.5, 0.9 + 2.2 * len(mosaic), panels=mosaic, simulated=simulated
+    )
     lines = {}
-    for number, name in enumerate(names, 1):
-        axes = figure.add_subplot(rows, columns, number)
+    for axes, name in zip(panels, names, strict=True):
         for (title, each), colour in zip(sets.items(), cycle(["black", *_COLOURS]), strict=False):
             if name in each["spectrum"]:
                 lines[literal(title)] = _draw(axes, each.sel(spectrum=name), color=colour)
         axes.set(title=literal(name), xlabel="Wavelength (nm)")
         axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
-    figure.supylabel(label, size="medium")
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4, frameon=False)
+    for axes in panels[::3]:
+        axes.set_ylabel(label)
+    add_legend(ax, panels[0], lines.values(), lines, loc="outside lower center", ncols=4)
     return figure
 
 
-def plot_bands(cube: xr.DataArray) -> Figure:
+def plot_bands(cube: xr.DataArray, *, ax: AxesLike = None) -> Figure:
     """A cube's ratio of signal to noise in each band, with the bad bands shaded."""
     snr = estimate_snr(cube)
     centres, good = wavelengths(snr, "plot_bands"), good_bands(snr)
-    figure = Figure(9, 3, simulated=is_simulated(cube))
-    axes = figure.subplots()
+    figure, (axes,) = figure_and_axes(ax, 9, 3, simulated=is_simulated(cube))
     axes.semilogy(centres, snr.where(snr > 0), color=BLUE, lw=1.2)
     width = np.abs(np.gradient(centres)) if len(centres) > 1 else np.ones(1)
     spans = np.c_[centres - width / 2, width][~good]

@@ -11,8 +11,8 @@ import xarray as xr
 
 from lidarkit.core.crs import crs_of, metric_units
 from lidarkit.core.history import name_of
-from lidarkit.core.raster import transform_of
-from lidarkit.core.vector import in_crs
+from lidarkit.core.raster import as_raster, transform_of
+from lidarkit.core.vector import cells_under, in_crs
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.imagery.spectra.bands import banded, good_bands, product, wavelengths
 
@@ -33,25 +33,17 @@ def extract_spectra(cube: xr.DataArray, places: Any, *, radius: float = 0.0) -> 
     cube = banded(cube, "extract_spectra")
     if set(cube.dims) != {"band", "y", "x"}:
         raise LidarkitError("extract_spectra needs a cube on (band, y, x).")
-    cube, transform = cube.transpose("band", "y", "x"), transform_of(cube)
-    reach = radius and radius / metric_units(cube, "extract_spectra").horizontal
-    x, y, spectra, shapes = cube["x"].values, cube["y"].values, [], _shapes(places, cube)
+    cube = as_raster(cube, "extract_spectra")
+    transform, spectra, shapes = transform_of(cube), [], _shapes(places, cube)
+    # A hair more than the radius takes in the cells at just that distance, on every side.
+    reach = radius and radius / metric_units(cube, "extract_spectra").horizontal + transform.a / 1e4
     for name, shape in shapes.items():
-        area = shape.buffer(reach) if reach else shape
-        west, south, east, north = area.bounds
-        rows, columns = (
-            np.flatnonzero((y >= south) & (y <= north)),
-            np.flatnonzero((x >= west) & (x <= east)),
-        )
-        inside = shapely.intersects_xy(area, x[columns], y[rows, None])
-        if not inside.any() and not shape.is_empty:
+        window, inside = cells_under(shape.buffer(reach) if reach else shape, cube)
+        if not (shape.is_empty or (inside.any() and (reach or shape.geom_type != "Point"))):
             column, row = np.floor(~transform * shape.representative_point().coords[0]).astype(int)
-            rows, columns = (
-                np.flatnonzero(np.arange(len(y)) == row),
-                np.flatnonzero(np.arange(len(x)) == column),
-            )
-            inside = np.ones((len(rows), len(columns)), bool)
-        pixels = cube.isel(y=rows, x=columns).values[:, inside]
+            window = np.s_[max(row, 0) : max(row + 1, 0), max(column, 0) : max(column + 1, 0)]
+            inside = np.ones(cube[0, *window].shape, bool)
+        pixels = cube[:, *window].values[:, inside]
         if not np.isfinite(pixels).any():
             raise LidarkitError(
                 f"{name_of(cube, 'The cube')} has no data at {name!r}. Check that the places are "
