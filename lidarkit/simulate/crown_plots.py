@@ -40,8 +40,8 @@ def crown_plots_folder() -> Path:
         inside = (abs(x - float(tile["x"].mean())) < _PLOT / 2) & (
             abs(y - float(tile["y"].mean())) < _PLOT / 2
         )
-        write_raster(tile, folder / "HSI" / f"SIM_{number}.tif")
-        write_points(cloud.isel(point=inside), folder / "LAS" / f"SIM_{number}.las")
+        write_raster(tile, folder / "HSI" / f"SIM_{number}.tif", overwrite=True)
+        write_points(cloud.isel(point=inside), folder / "LAS" / f"SIM_{number}.las", overwrite=True)
     trees = land.trees
     trees = trees[under(land.top, trees["x"].to_numpy(), trees["y"].to_numpy()) < trees["height"]]
     boxes = geopandas.points_from_xy(trees["x"], trees["y"], crs=_CRS).buffer(
@@ -51,6 +51,6 @@ def crown_plots_folder() -> Path:
     crowns = geopandas.GeoDataFrame({"indvdID": names}, geometry=boxes)
     species = pd.DataFrame({"indvdID": names, "taxonID": trees["species"]})
     crowns.attrs = {"simulated": 1}
-    write_vectors(crowns, folder / "ITC" / "train_SIM.shp")
-    write_csv(species, folder / "Field" / "train_data.csv")
+    write_vectors(crowns, folder / "ITC" / "train_SIM.shp", overwrite=True)
+    write_csv(species, folder / "Field" / "train_data.csv", overwrite=True)
     return folder

@@ -168,7 +168,9 @@ def strips_file() -> Path:
     }
     lines = [(90, -50, 350), (270, 0, 350), (90, 50, 350), (0, 0, 350)]
     flight = fly(landscape(relief=15, forest=0.2), lines, strip_errors=errors, density=4)
-    return write_points(flight.cloud, cache_folder() / "simulated" / "simulated_strips.laz")
+    return write_points(
+        flight.cloud, cache_folder() / "simulated" / "simulated_strips.laz", overwrite=True
+    )
 
 
 def _route(

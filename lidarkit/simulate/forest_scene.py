@@ -175,7 +175,9 @@ def forest_plot(
 def forest_plot_file() -> Path:
     """The path of a simulated terrestrial scan: a notebook's stand-in."""
     return write_points(
-        forest_plot(size=20).cloud, cache_folder() / "simulated" / "simulated_plot.laz"
+        forest_plot(size=20).cloud,
+        cache_folder() / "simulated" / "simulated_plot.laz",
+        overwrite=True,
     )
 
 
@@ -189,7 +191,7 @@ def stem_slice_file() -> Path:
     xyz = np.vstack([bark, branch]) + rng.normal(0, 0.004, (1200, 3))
     cloud = xr.Dataset({name: ("point", xyz[:, axis]) for axis, name in enumerate("xyz")})
     cloud = with_crs(cloud.assign_attrs(simulated=1), parse_crs(_CRS))
-    return write_points(cloud, cache_folder() / "simulated" / "simulated_slice.laz")
+    return write_points(cloud, cache_folder() / "simulated" / "simulated_slice.laz", overwrite=True)
 
 
 def _grown(rng: np.random.Generator, foot: np.ndarray, max_lean: float) -> _Tree:

@@ -28,4 +28,6 @@ def mountains_file() -> Path:
         Grid(west, north, _CELLS, _CELLS, _CELL), heights.astype(np.float32), parse_crs(_CRS)
     )
     path = cache_folder() / "simulated" / "simulated_mountains.tif"
-    return write_raster(dem.rename("dem").assign_attrs(simulated=1, units="m"), path)
+    return write_raster(
+        dem.rename("dem").assign_attrs(simulated=1, units="m"), path, overwrite=True
+    )

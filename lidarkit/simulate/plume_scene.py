@@ -65,13 +65,13 @@ class Plume(Result):
         folder = self._folder
         for time, image in zip(self.images.indexes["time"], self.images, strict=True):
             if not (path := folder / f"{time:%Y-%m-%d-%H-%M-%S}.tif").is_file():
-                write_raster(image.drop_vars("time"), path)
+                write_raster(image.drop_vars("time"), path, overwrite=True)
         return folder
 
     def catalogue_file(self) -> Path:
         """Write the earthquakes into the cache as CSV, and give the file's path."""
         if not (path := self._folder / "earthquakes.csv").is_file():
-            write_csv(self.earthquakes, path)
+            write_csv(self.earthquakes, path, overwrite=True)
         return path
 
     @property

@@ -122,10 +122,10 @@ def radiance_file(name: str) -> Path:
     path = cache_folder() / "simulated" / f"simulated_{Path(name).name}"
     if name in ("cube.tif", "shaded.tif", "dem.tif"):
         if name == "cube.tif":
-            return write_raster(radiance().radiance, path)
+            return write_raster(radiance().radiance, path, overwrite=True)
         scene = radiance(landscape(size=300, relief=80, forest=0.9), shading=True, **_STAND_IN_SUN)  # type: ignore[arg-type]
         broad = scene.radiance.isel(band=[8, 16, 26, 44, 125, 180])
-        return write_raster(scene.dem if name == "dem.tif" else broad, path)
+        return write_raster(scene.dem if name == "dem.tif" else broad, path, overwrite=True)
     if name == "tables":
         for aerosol, water in product((0.02, 0.1, 0.3), (1, 1.5, 2.5)):
             table = _channel_table(_sky(water, aerosol, 50))

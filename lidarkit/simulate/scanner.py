@@ -91,7 +91,9 @@ def scan(
 
 def survey_file() -> Path:
     """The path of a simulated, classified survey: the notebooks' stand-in for real data."""
-    return write_points(scan(landscape()), cache_folder() / "simulated" / "simulated_survey.laz")
+    return write_points(
+        scan(landscape()), cache_folder() / "simulated" / "simulated_survey.laz", overwrite=True
+    )
 
 
 def _strip(

@@ -250,6 +250,8 @@ def stereo_file() -> Path:
         with replacing(folder / name) as temporary:
             temporary.write_text(text, encoding="utf-8")
     write_raster(
-        flight.surface.copy(data=flight.surface.values.astype(np.float32)), folder / "dem.tif"
+        flight.surface.copy(data=flight.surface.values.astype(np.float32)),
+        folder / "dem.tif",
+        overwrite=True,
     )
     return folder

@@ -111,13 +111,15 @@ def village(
 
 def village_file() -> Path:
     """The path of a simulated, classified survey of houses: a notebook's stand-in."""
-    return write_points(village().cloud, cache_folder() / "simulated" / "simulated_village.laz")
+    return write_points(
+        village().cloud, cache_folder() / "simulated" / "simulated_village.laz", overwrite=True
+    )
 
 
 def village_footprints_file() -> Path:
     """The path of the true outlines of the houses in `village_file`."""
     path = cache_folder() / "simulated" / "simulated_footprints.gpkg"
-    write_layer(village().footprints, path)
+    write_layer(village().footprints, path, overwrite=True)
     return path
 
 

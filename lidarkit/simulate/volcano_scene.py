@@ -95,7 +95,9 @@ class Volcano(Result):
 
     def dem_file(self) -> Path:
         """Write the DEM into the cache and give its path: a notebook's stand-in."""
-        return write_raster(self.dem, cache_folder() / "simulated" / "simulated_volcano.tif")
+        return write_raster(
+            self.dem, cache_folder() / "simulated" / "simulated_volcano.tif", overwrite=True
+        )
 
     def _card(self) -> Card:
         facts = {

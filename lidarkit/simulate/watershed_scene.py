@@ -103,7 +103,8 @@ class Watershed(Result):
         """The true change of height in the slides of this year, and NaN elsewhere."""
         _require_year(year)
         change = self._ground(year) - self._ground(year - 1)
-        return _raster(np.where(change, change, np.nan), "difference", units="m")
+        style = {"long_name": "Change of height", "units": "m", "cmap": "RdBu"}
+        return _raster(np.where(change, change, np.nan), "difference", **style)
 
     def training_areas(self) -> geopandas.GeoDataFrame:
         """Small squares whose `class` is the same in every year, to train a classifier on."""
@@ -141,7 +142,7 @@ class Watershed(Result):
             ".tif" if isinstance(data, xr.DataArray) else ".gpkg" if "geometry" in data else ".csv"
         )
         writers: dict[str, Any] = {".tif": write_raster, ".gpkg": write_vectors, ".csv": write_csv}
-        writers[path.suffix](data, path)
+        writers[path.suffix](data, path, overwrite=True)
         return path
 
     def _random(self, year: int, purpose: int) -> np.random.Generator:

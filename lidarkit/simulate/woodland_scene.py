@@ -19,7 +19,9 @@ _WAVELENGTHS = 382.7 + 5.009 * np.arange(110)  # nm; the first bands of NEON's s
 def woodland_file() -> Path:
     """The path of a simulated, classified survey of a wood: a notebook's stand-in."""
     cloud = scan(_wood(), density=8, leaf_density=_LEAF_DENSITY)
-    return write_points(cloud, cache_folder() / "simulated" / "simulated_woodland.laz")
+    return write_points(
+        cloud, cache_folder() / "simulated" / "simulated_woodland.laz", overwrite=True
+    )
 
 
 def woodland_image_file() -> Path:
@@ -35,7 +37,9 @@ def woodland_image_file() -> Path:
     cube = view.surface.expand_dims(band=np.arange(len(values)) + 1).copy(data=values.astype("i2"))
     cube = cube.assign_coords(wavelength=("band", _WAVELENGTHS)).rename("reflectance")
     cube.attrs = {"simulated": 1}
-    return write_raster(cube, cache_folder() / "simulated" / "simulated_woodland.tif")
+    return write_raster(
+        cube, cache_folder() / "simulated" / "simulated_woodland.tif", overwrite=True
+    )
 
 
 def _wood() -> Landscape:
