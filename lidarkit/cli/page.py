@@ -2,10 +2,13 @@
 
 import base64
 import io
+import mimetypes
 import re
-from html import escape
+from functools import partial
+from html import escape, unescape
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
@@ -48,8 +51,10 @@ def html(notebook: Any, path: Path, fault: str = "") -> str:
     notebook.nbformat_minor = max(notebook.nbformat_minor, 5)
     for number, cell in enumerate(notebook.cells):
         cell["id"] = f"cell-{number}"
-    exporter = HTMLExporter(template_name="basic", embed_images=True)
-    body, _ = exporter.from_notebook_node(notebook, {"metadata": {"path": str(path.parent)}})
+    exporter = HTMLExporter(template_name="basic")
+    body, _ = exporter.from_notebook_node(notebook)
+    # nbconvert's own embed_images closes each <details> at once, which unfolds the answers.
+    body = re.sub(r'(<img [^>]*?src=")(?!data:)([^"]+)', partial(_embedded, path.parent), body)
     stop = Card("The run stopped", notes=[fault], color=RED)._repr_html_() if fault else ""
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -58,6 +63,15 @@ def html(notebook: Any, path: Path, fault: str = "") -> str:
         f"<style>{_STYLE}{HtmlFormatter().get_style_defs('.highlight')}</style></head>\n"
         f"<body>{stop}{body}</body></html>\n"
     )
+
+
+def _embedded(folder: Path, match: re.Match[str]) -> str:
+    """The start of an image's tag, with the picture in place of its path."""
+    file = folder / unquote(unescape(match[2]))
+    kind = mimetypes.guess_type(file.name)[0] or ""
+    if not (kind.startswith("image/") and file.is_file()):
+        return match[0]
+    return f"{match[1]}data:{kind};base64,{base64.b64encode(file.read_bytes()).decode()}"
 
 
 def _typeset(match: re.Match[str]) -> str:

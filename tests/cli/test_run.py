@@ -28,9 +28,13 @@ def book(tmp_path, monkeypatch):
             new_markdown_cell(r"# 標題 $\rho_e$ and `$code$`"),
             new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]}),
             *map(new_code_cell, sources),
+            new_markdown_cell(
+                "<details><summary>Answer</summary>\n\n![](../a%20b.png)\n\n</details>"
+            ),
         ]
         kernel = {"name": "not-installed", "display_name": "Another", "language": "python"}
         Path("books").mkdir()
+        Path("a b.png").write_bytes(b"png")
         nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": kernel}), "books/a.ipynb")
         return ["run", "books/a.ipynb", "--out", "out"]
 
@@ -64,6 +68,7 @@ def test_parameters_reach_this_python_in_the_notebooks_folder(book, tmp_path):
     ]
     page = Path("out/a.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("標題", "Angle: 42", "card -0.25", "svg+xml", "$code$"))
+    assert re.search(r"<details>((?!</details>).)*base64,cG5n", page, re.DOTALL)
     assert not re.search(r'<script|<link|src="(?!data:)', page)
     assert [path.read_bytes() for path in folder.iterdir()] == [before]
 
