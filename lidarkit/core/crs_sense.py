@@ -52,7 +52,7 @@ def sensible(crs: pyproj.CRS | None, box: Sequence[float] | None, name: str) -> 
 
 def doubt(crs: pyproj.CRS | None, box: Sequence[float] | None, name: str) -> str | None:
     """Why coordinates are probably not in this system, if they are not."""
-    return crs and _fault(crs, box, name, _DOUBTFUL_KM, _DOUBTFUL_KM, 0)
+    return _fault(crs, box, name, _DOUBTFUL_KM, _DOUBTFUL_KM, 0) if crs else None
 
 
 def bulk_box(x: np.ndarray, y: np.ndarray) -> tuple[float, ...] | None:
@@ -139,7 +139,7 @@ def _km_from(area: AreaOfUse, longitude: float, latitude: float) -> float:
 def _projection(wkt: str) -> tuple[pyproj.Proj, AreaOfUse | None] | None:
     crs = parse_crs(wkt)
     with suppress(pyproj.exceptions.ProjError):
-        area = crs.area_of_use
+        area: Any = crs.area_of_use
         if area is None and (code := crs.to_epsg()):
             area = pyproj.CRS.from_epsg(code).area_of_use
         if (projection := pyproj.Proj(crs)).has_inverse:
@@ -195,4 +195,4 @@ def _named_zone(crs: pyproj.CRS) -> pyproj.CRS | None:
 
 def _same_numbers(first: pyproj.CRS, second: pyproj.CRS) -> bool:
     places = [pyproj.Proj(crs)([4e5, 6e5], [1e6, 2e6], inverse=True) for crs in (first, second)]
-    return bool(np.allclose(*places, rtol=0, atol=1e-9))
+    return bool(np.allclose(places[0], places[1], rtol=0, atol=1e-9))

@@ -1,11 +1,14 @@
 """Finding the reader of a file whose kind nobody has stated."""
 
+import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from lidarkit.core.vector import read_vectors
 from lidarkit.errors import LidarkitError, LidarkitWarning
@@ -54,6 +57,7 @@ _TELLING = {
 }
 _CHECKPOINT_COLUMNS = {"cover", "terrain", "vegetation_height", "z_dem"}
 _MAX_CHECKPOINT_BYTES = 1_000_000
+_MIN_BANDS = 30
 
 Found = tuple[str, Any, list[str]]
 
@@ -72,6 +76,11 @@ def read_any(path: Path) -> Found:
             errors.insert(0 if is_table and ", line " in str(error) else len(errors), error)
             continue
         return (is_table and (_as_other_table(path, found[1]) or _as_checkpoints(path))) or found
+    if "has no column for" in str(errors[0]):
+        # A reader that asks for an argument has recognised the table as its own.
+        raise next(
+            (e for e in errors if re.search(r"(year|day_first|timezone)=", str(e))), errors[0]
+        )
     raise errors[0]
 
 
@@ -94,11 +103,19 @@ def _read(kind: str, path: Path) -> Found:
 
 def _as_other_table(path: Path, cloud: Any) -> Found | None:
     columns = {str(name).lower().split("(")[0].strip() for name in cloud.data_vars}
-    for kind, telling in _TELLING.items():
-        if columns & telling:
-            with suppress(LidarkitError):
-                return _read(kind, path)
+    kinds = [kind for kind, telling in _TELLING.items() if columns & telling]
+    for kind in kinds + ["Spectra"] * _are_wavelengths(cloud["x"].values):
+        with suppress(LidarkitError):
+            return _read(kind, path)
     return None
+
+
+def _are_wavelengths(values: np.ndarray) -> bool:
+    """Whether a first column climbs through the visible and near infrared, in nm or µm."""
+    if len(values) < _MIN_BANDS or not (np.diff(values) > 0).all():
+        return False
+    first, last = values[[0, -1]] * (1000 if values[0] < 1 else 1)
+    return bool(300 <= first <= 500 and 800 <= last <= 2600)
 
 
 def _as_checkpoints(path: Path) -> Found | None:

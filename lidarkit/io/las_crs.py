@@ -20,6 +20,7 @@ _WKT, _KEYS, _DOUBLES, _TEXT = 2112, 34735, 34736, 34737
 _MODEL, _GEOGRAPHIC, _PROJECTED, _LINEAR_UNIT = 1024, 2048, 3072, 3076
 _PROJECTION_CODE, _METHOD, _VERTICAL, _VERTICAL_UNIT = 3074, 3075, 4096, 4099
 _VERTICAL_CITATION, _VERTICAL_DATUM, _USER_DEFINED = 4097, 4098, 32767
+_GEOCENTRIC = 3
 _ELLIPSOIDS = range(5001, 5034)  # GeoTIFF 1.0's codes for heights above an ellipsoid.
 _UNITS = {9001: ("metre", 1.0), 9002: ("foot", 0.3048), 9003: ("US survey foot", 1200 / 3937)}
 
@@ -133,6 +134,8 @@ def _from_keys(
 ) -> pyproj.CRS | None:
     code = codes.get(_PROJECTED) or (codes.get(_GEOGRAPHIC, 0) if codes.get(_MODEL) != 1 else 0)
     unit = _UNITS.get(codes.get(_LINEAR_UNIT, 0))
+    if codes.get(_MODEL) == _GEOCENTRIC and code == 4326:
+        return pyproj.CRS.from_epsg(4978)  # The keys name only the datum of such coordinates.
     if not code and not {_PROJECTION_CODE, _METHOD} & set(codes):
         # Only a unit is stated. Metres are assumed anyway, but feet must not be lost.
         local = unit and unit[1] != 1 and f'LOCAL_CS["unnamed",UNIT["{unit[0]}",{unit[1]!r}]]'

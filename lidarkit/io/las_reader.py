@@ -139,7 +139,7 @@ def _chunks_within(
             )
             box = laspy.copc.Bounds(low - margin, high + margin)
             found = [reader.query(box).array] if (low <= high).all() else []
-            chunks = (array.view(header.point_format.dtype()) for array in found)
+            chunks = iter([array.view(header.point_format.dtype()) for array in found])
     else:
         chunks = _chunks(path, layout, header)
     for chunk in chunks:

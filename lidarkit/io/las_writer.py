@@ -114,7 +114,8 @@ def _records(
         records += crs_records(crs, keys=not has_wkt) if crs else []
         header.global_encoding.wkt = has_wkt
     data = b"".join(extra_bytes or ())
-    if extra_bytes is not None and [data] != [r.data for r in records if r.key == EXTRA_BYTES]:
+    ordinary = b"".join(record.data for record in records if record.key == EXTRA_BYTES)
+    if extra_bytes is not None and (data != ordinary or EXTRA_BYTES in (r.key for r in extended)):
         # Most programs read only one such record, and only an ordinary one.
         records, extended = ([r for r in rs if r.key != EXTRA_BYTES] for rs in (records, extended))
         if data:

@@ -1,5 +1,6 @@
 """The vertices of a PLY file, in text or binary."""
 
+import io
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -45,7 +46,7 @@ class _Element:
 
 def read_ply(path: Path) -> xr.Dataset:
     """One variable for each property of the vertices, taken by its name and not by its place."""
-    with path.open("rb") as file:
+    with _opened(path) as file:
         try:
             values = _vertices(path, file, *_header(file))
         except (ValueError, KeyError, IndexError) as error:
@@ -69,8 +70,17 @@ def read_ply(path: Path) -> xr.Dataset:
     return xr.Dataset({name: ("point", column) for name, column in ordered.items()})
 
 
+def _opened(path: Path) -> BinaryIO:
+    with path.open("rb") as file:
+        has_old_mac_lines = file.read(16) == b"ply\rformat ascii"
+    if has_old_mac_lines:
+        return io.BytesIO(path.read_bytes().replace(b"\r", b"\n"))
+    return path.open("rb")
+
+
 def _header(file: BinaryIO) -> tuple[str, list[_Element]]:
-    order, elements = "=", []
+    order = "="
+    elements: list[_Element] = []
     for line in file:
         match line.decode("latin-1").split():
             case ["end_header"]:

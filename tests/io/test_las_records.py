@@ -100,7 +100,8 @@ def test_extra_bytes_in_any_records(tmp_path, records, extended):
     columns = [np.arange(5, dtype="u1"), np.full(5, 2.5)]
     path = las(tmp_path / "in.las", columns, map(described, records), [*map(described, extended)])
     cloud = lk.read_points(path)
-    for found in (cloud, laspy.read(lk.write_points(cloud, tmp_path / "out.laz"))):
+    changed = laspy.read(lk.write_points(cloud.assign(more=cloud["z"]), tmp_path / "out.laz"))
+    for found in (cloud, rewritten(cloud, tmp_path), changed):
         np.testing.assert_array_equal([found["a"], found["b"]], columns)
 
 

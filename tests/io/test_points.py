@@ -65,7 +65,7 @@ def test_any_point_format_survives_writing(tmp_path, point_format, count, seed, 
 
 
 def test_every_odd_real_file_reads_and_survives_writing(tmp_path):
-    patterns = "las_formats/*", "farmland_poitou/*", "waveform_riegl_q680i/*.las", "autzen_feet/*"
+    patterns = "las_formats/*", "farmland_poitou/*", "autzen_feet/*"
     for path in (path for pattern in patterns for path in every_real(pattern)):
         with warnings.catch_warnings(action="ignore", category=lk.LidarkitWarning):
             assert lk.io.describe(path).facts["Points"] == f"{len(laspy.read(path)):,}"
@@ -74,6 +74,16 @@ def test_every_odd_real_file_reads_and_survives_writing(tmp_path):
                 np.testing.assert_array_equal(written.points.array, laspy.read(path).points.array)
             else:
                 assert_survives_writing(path, tmp_path / "out.laz")
+
+
+def test_a_real_file_with_a_broken_crs_is_written_with_a_whole_one(tmp_path):
+    before = laspy.read(path := real("waveform_riegl_q680i/*.las"))
+    with pytest.warns(lk.LidarkitWarning, match="taken as degrees"):
+        after = laspy.read(lk.write_points(lk.read_points(path), tmp_path / "out.laz"))
+    assert after.header.parse_crs().to_epsg() == 32633
+    assert after.points.array.tobytes() == before.points.array.tobytes()
+    others = [[r for r in records_of(d) if r[0] != "LASF_Projection"] for d in (before, after)]
+    assert others[0] == others[1]
 
 
 def test_waveforms_inside_a_file_are_kept(tmp_path):

@@ -133,11 +133,11 @@ def test_damage_gives_waveforms_or_our_error(tmp_path_factory, kind, place, byte
 def test_two_formats_of_one_flight_put_echoes_in_the_same_places():
     from scipy.spatial import KDTree
 
-    vendor = lk.read_points(las := real("waveform_riegl_q680i/*.las"))
+    vendor = lk.read_points(las := real("waveform_riegl_q680i/*.las"), crs=32633)
     tree = KDTree(np.c_[vendor.x, vendor.y, vendor.z])
-    pulses = lk.io.read_waveforms(real("waveform_riegl_q680i/*.pls"), channel=1)
+    pulses = lk.io.read_waveforms(real("waveform_riegl_q680i/*.pls"), channel=1, crs=32633)
     assert pulses.sizes["outgoing_sample"] == 24
-    for waves in (lk.io.read_waveforms(las), pulses):
+    for waves in (lk.io.read_waveforms(las, crs=32633), pulses):
         cloud = lk.waveform.place_echoes(waves)
         assert np.quantile(tree.query(np.c_[cloud.x, cloud.y, cloud.z])[0], 0.95) < 0.15
 

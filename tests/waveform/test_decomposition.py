@@ -43,7 +43,7 @@ def test_echoes_three_widths_apart_are_found(case):
 
 
 def test_the_vendors_echoes_are_found():
-    waves = lk.io.read_waveforms(real("waveform_riegl_q680i/*.las"))
+    waves = lk.io.read_waveforms(real("waveform_riegl_q680i/*.las"), crs=32633)
     score = score_echoes(decompose(waves), waves)
     assert score.reference == 2535 and score.recall >= 0.97 and score.extra <= 0.05
 
