@@ -118,7 +118,7 @@ def _unpacked(path: Path, folder: Path) -> list[Path]:
 
 def _read_one_of(files: list[Path], path: Path, wanted: str) -> geopandas.GeoDataFrame:
     """The layer that is meant, among those of the `files` that `path` stands for."""
-    layers = []
+    layers: list[tuple[Path, str, str]] = []
     for file in files:
         if file.suffix.lower() == ".shp" and not beside(file, ".shx"):
             raise LidarkitError(
@@ -126,7 +126,8 @@ def _read_one_of(files: list[Path], path: Path, wanted: str) -> geopandas.GeoDat
                 "and .prj with the .shp."
             )
         # A table without shapes, such as QGIS's styles, is no layer.
-        layers += [(file, *row) for row in geopandas.list_layers(file).dropna().to_numpy()]
+        listed = geopandas.list_layers(file).dropna().to_numpy()
+        layers += [(file, name, kind) for name, kind in listed]
     if not layers:
         raise LidarkitError(
             f"{path} is a table without shapes, and must hold {wanted.lower() or 'shape'}s. "
