@@ -207,7 +207,9 @@ def score_edges(
     tables = []
     for table, crs in ((in_crs(reference, edges.crs), theirs), (edges, ours)):
         scale = [unit, unit, crs_units(crs).vertical]
-        shapes = shapely.transform(table.geometry.to_numpy(), partial(np.multiply, scale), True)
+        shapes = shapely.transform(
+            table.geometry.to_numpy(), partial(np.multiply, scale), include_z=True
+        )
         tables.append((shapes, table["kind"].to_numpy()))
     _compare_levels(tables[0][0], tables[1][0], tolerance)
     for kind in reference["kind"].unique():
