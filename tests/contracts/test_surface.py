@@ -1,3 +1,6 @@
+import tempfile
+from pathlib import Path
+
 import geopandas
 import numpy as np
 import shapely
@@ -77,6 +80,17 @@ def merge_rasters(form):
 @calls.add("surface.distance_to_ground", forms=("twd97", "feet", "no-data", "south-up"))
 def distance_to_ground(form):
     return lk.surface.distance_to_ground(CLOUD, form.heights(HOLED))
+
+
+@calls.add(
+    "surface.to_orthometric",
+    "surface.to_ellipsoidal",
+    forms=("twd97", "feet", "no-data", "south-up"),
+)
+def geoid(form):
+    with tempfile.TemporaryDirectory() as folder:
+        grid = lk.write_raster(form.heights(placed(HOLED / 5)), Path(folder, "geoid.tif"))
+        return [lk.surface.to_orthometric(HOLED, grid), lk.surface.to_ellipsoidal(HOLED, grid)]
 
 
 test_same_answer = calls.test()
