@@ -130,8 +130,8 @@ def compare_gaps(before: Gaps, after: Gaps, *, years: float | None = None) -> Ga
     if not (isinstance(before, Gaps) and isinstance(after, Gaps)):
         raise LidarkitError("compare_gaps needs two results of lk.forest.find_gaps.")
     # As an amount, so that a larger cell is open if most of it is.
-    later = after.mask.astype(np.float32).where(after._chm.notnull())
-    later = regrid(later, before._chm, classes=False, what="The later model").values
+    is_open = after.mask.astype(np.float32).where(after._chm.notnull())
+    later = regrid(is_open, before._chm, classes=False, what="The later model").values
     codes = 1 + (later > 0.5) + 2 * before.mask.values
     codes = np.where(np.isfinite(later + before._chm.values), codes, 0).astype(np.uint8)
     if not codes.any():
