@@ -17,12 +17,15 @@ from lidarkit.errors import LidarkitError
 from lidarkit.imagery.stack import Stack, cells_of, complete
 
 _NAMES = ("metric", "band_name")
+_REVERSED = "fit only with the bands in reverse order"
 _BINS = ("height", "depth")
 # A sensor's bands drift between calibrations: by this share of their spacing, within these nm.
 _DRIFT, _LEAST_DRIFT_NM, _MOST_DRIFT_NM = 0.3, 0.5, 5.0
 _ROWS, _LAZY_ROWS, _KEPT_CELLS, _JUDGED_CELLS, _LEAST_CELLS = 48, 12, 500, 150, 20
 # Bands are refused if a correction brings the cells this many times nearer to the fit's own.
 _NEARER = 2.5
+_SOME_BANDS, _MANY_BANDS = 3, 8
+_FAINTER = 8.0  # A scene is faint if its brightest band is this many times below the fit's.
 _NEAR = 0.08  # Standard deviations. Cells that are nearer than this are alike.
 _FACTORS = (10.0, 100.0, 255.0, 1000.0, 10_000.0, 65_535.0)  # Between the usual scales of images.
 # No light or land cover makes all bands so many times larger, or one band so many times smaller.
@@ -99,9 +102,9 @@ def _differences(ours: dict[str, Any], theirs: dict[str, Any]) -> Iterator[str]:
         yield "the bins run the other way, as with another align="
     names = [_names(stated) for stated in (ours, theirs)]
     if all(names):
-        for i, (before, now) in enumerate(zip(*names, strict=True), 1):
+        for number, (before, now) in enumerate(zip(*names, strict=True), 1):
             if before.strip().lower() != now.strip().lower():
-                yield f"band {i} has the name {now!r}, where it was {before!r}"
+                yield f"band {number} has the name {now!r}, where it was {before!r}"
     elif "band" in shared and "wavelength" not in shared:
         before, now = ours["band"], theirs["band"]
         # Rising numbers say nothing: a file numbers its bands anew, whatever their order was.
@@ -145,7 +148,7 @@ def _value_faults(known: np.ndarray, cells: np.ndarray, *, may_shuffle: bool) ->
         ratio = new_middle / middle
     if (larger.size and larger.mean() > 0.8) or (below & (ratio < 1 / _LARGER)).mean() > 0.8:
         yield f"are in another scale: up to {new_high.max():.3g}, where it was {high.max():.3g}"
-    corrections = {"fit only with the bands in reverse order": cells[:, ::-1]}
+    corrections = {_REVERSED: cells[:, ::-1]}
     if may_shuffle:
         corrections["fit only with the bands in another order"] = cells[
             :, _best_order(known, cells)
@@ -173,8 +176,18 @@ def _correction(known: np.ndarray, cells: np.ndarray, tried: dict[str, np.ndarra
         return float(np.median(np.partition(apart, rank, axis=1)[:, rank]))
 
     usual = max(strangeness(known[:: len(known) // _JUDGED_CELLS + 1], rank=1), _NEAR)
-    if (given := strangeness(cells)) <= _NEARER * usual:
+    # Cells that all lie near zero resemble the fit's water or shadow, which proves nothing.
+    peaks = [np.percentile(np.abs(values), 98, axis=0).max() for values in (known, cells)]
+    is_faint = len(spread) >= _SOME_BANDS and peaks[1] < peaks[0] / _FAINTER
+    if (given := strangeness(cells)) <= _NEARER * usual and not is_faint:
         return None
+    # Of many bands, no other land cover is the mirror image. So a rough likeness is enough.
+    if (
+        _REVERSED in tried
+        and len(spread) >= _MANY_BANDS
+        and _NEARER * strangeness(tried[_REVERSED]) < given
+    ):
+        return _REVERSED
     # Scaled down far enough, any scene looks like the darkest cell. A true match keeps its variety.
     scores = {
         name: strangeness(values)
@@ -182,7 +195,8 @@ def _correction(known: np.ndarray, cells: np.ndarray, tried: dict[str, np.ndarra
         if np.median((values.std(axis=0) / spread)[np.isfinite(spread)]) > 0.25
     }
     best = min(scores, key=scores.__getitem__, default=None)
-    return best if best and scores[best] < min(given / _NEARER, _NEARER * usual) else None
+    limit = min(np.inf if is_faint else given / _NEARER, _NEARER * usual)
+    return best if best and scores[best] < limit else None
 
 
 def _best_order(known: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -36,6 +36,7 @@ from lidarkit.imagery.likelihood import MaximumLikelihood
 from lidarkit.imagery.moi2012 import Moi2012, _Projected
 from lidarkit.imagery.training import cell_by_cell
 from lidarkit.imagery.transforms import MNF, PCA
+from lidarkit.io.history_writing import history_member
 
 FORMAT, FORMAT_VERSION = "lidarkit classifier", 1
 _TREES = (
@@ -95,12 +96,13 @@ def write(content: dict[str, Any], path: PathLike, inputs: Iterable[PathLike]) -
     arrays: dict[str, Any] = {}
     head = {"format": FORMAT, "format_version": FORMAT_VERSION, "scikit-learn": sklearn.__version__}
     head["content"] = _encoded(content | {"answers": _answers(content)}, arrays)
+    head |= history_member()
     with replacing(path, inputs) as temporary, temporary.open("wb") as file:
         np.savez_compressed(file, head=np.frombuffer(json.dumps(head).encode(), np.uint8), **arrays)
     return Path(path).expanduser()
 
 
-def read(path: PathLike) -> tuple[dict[str, Any], tuple[str]]:
+def read(path: PathLike) -> tuple[dict[str, Any], tuple[str, ...]]:
     """The parts of a saved classifier, and its `sources`."""
     path, head = existing_file(path), {}
     try:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
+from lidarkit.geometry.robust import huber, tukey
 from lidarkit.survey.ties import Ties
 
-_HUBER, _TUKEY = 1.345, 4.685  # Each is 95% efficient on Gaussian errors.
 # Tukey's weights shrink Gaussian scores to this share of the normal matrix: E[ψ²] / E[w].
 _SCORE_SHARE = 0.66
 
@@ -36,16 +36,6 @@ class Solution(NamedTuple):
 def robust_deviation(values: np.ndarray) -> float:
     """The standard deviation about zero, from the median."""
     return float(1.4826 * np.median(np.abs(values))) if len(values) else 0.0
-
-
-def huber(misfits: np.ndarray) -> np.ndarray:
-    """Weights for standardised misfits that limit an outlier's pull."""
-    return _HUBER / np.maximum(np.abs(misfits), _HUBER)
-
-
-def tukey(misfits: np.ndarray) -> np.ndarray:
-    """Weights for standardised misfits that all but remove an outlier."""
-    return np.maximum(1 - (misfits / _TUKEY) ** 2, 1e-6) ** 2
 
 
 def normal_matrix(design: sparse.csr_array, plane: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -13,7 +13,8 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.sparse.linalg import splu
 
-from lidarkit.survey.least_squares import huber, robust_deviation, tukey
+from lidarkit.geometry.robust import huber, tukey
+from lidarkit.survey.least_squares import robust_deviation
 
 _PATH_KNOTS, _SWAY_KNOTS = 1.0, 0.25  # Seconds apart.
 _ACCELERATION, _CLIMB = 0.3, 2.0  # m/s² and m/s, as usual on a flight line.

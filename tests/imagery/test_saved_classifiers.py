@@ -184,3 +184,10 @@ def test_swapped_rasters_and_other_units_are_refused():
     for wrong in ([intensity, height], [height.assign_attrs(units="ft"), intensity]):
         with pytest.raises(lk.LidarkitError, match="other bands"):
             trained.apply(wrong)
+
+
+def test_reflectance_is_refused_after_counts_of_which_some_were_black():
+    counts = 10_000 * CUBE.where(LABELS > 1, CUBE / 1000 - 1e-5)
+    for scale in (100, 10_000):
+        with pytest.raises(lk.LidarkitError, match="scale"):
+            PCA(2).fit(counts).transform(counts / scale)

@@ -150,7 +150,9 @@ def poses_at(
     if not np.isfinite(time).all():
         raise LidarkitError(f"{step} was given times that are NaN or infinite.")
     poses = interpolate_trajectory(trajectory, time)[["x", "y", "z", *ATTITUDE]].to_numpy().T.copy()
-    horizontal = ground_unit(crs, *trajectory[["x", "y"]].to_numpy(float)[0], "The trajectory")
+    horizontal = ground_unit(
+        crs, trajectory["x"].iloc[0], trajectory["y"].iloc[0], "The trajectory"
+    )
     units = np.c_[[horizontal, horizontal, crs_units(crs).vertical]]
     poses[:3] *= units
     return poses, units
