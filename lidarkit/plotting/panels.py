@@ -92,10 +92,11 @@ def plot_rasters(
         name, colours, ends = styles[title]
         ends = scales[title].get_clim() if title in scales else ends
         bar = (name or "") if title in scales and not one_bar else None
-        key, own = draw_raster(axes, panel, bar, colours, ends), {}
+        key = draw_raster(axes, panel, bar, colours, ends)
+        own: dict[Any, Any] = {}
         if isinstance(key, dict):
             own = dict(zip(key.items(), swatches(key), strict=True))
-        shown = {**own, **_draw_vectors(axes, vectors or {}, panel)}
+        shown: dict[Any, Any] = {**own, **_draw_vectors(axes, vectors or {}, panel)}
         handles |= shown
         axes.set_title(literal(title))
         if ax is None and number % columns:

@@ -111,7 +111,8 @@ def plume(seed: int = 0, *, dates: int = 48, coupling: float = 1.0) -> Plume:
     def noise(wavelength: float) -> np.ndarray:
         return smooth_noise(rng, _CELLS, wavelength * STEP / _CELL)
 
-    vent = move(*(_VENT + _ORIGIN), _CRS, 4326)
+    east, north = _VENT + _ORIGIN
+    vent = move(east, north, _CRS, 4326)
     earthquakes, quake_days = _earthquakes(rng, vent)
     days = np.sort(rng.choice(np.arange(7, 358), dates, replace=False)) + 2.5 / 24
     recent = np.diff(quake_days.searchsorted([days - _RESPONSE_DAYS, days]), axis=0)[0]
