@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import psutil
 from matplotlib.image import imread
 from playwright.sync_api import expect, sync_playwright
 from support import DATA, unavailable
@@ -26,14 +27,40 @@ expect.set_options(timeout=120_000)
 class Lab:
     """One open notebook. `refused` lists every request that went anywhere but to Lab."""
 
-    def __init__(self, page, refused):
-        self.page, self.refused = page, refused
+    def __init__(self, page, refused, server):
+        self.page, self.refused, self.server = page, refused, psutil.Process(server.pid)
 
     def run_all(self):
         expect(self.page.get_by_text(re.compile(r"\| Idle"))).to_be_visible()
         self.page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
         errors = self.page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
         assert not errors.all_inner_texts()
+
+    def run(self, code):
+        """Run only the last cell whose code holds some text."""
+        self.cell(code).locator("xpath=ancestor::div[contains(@class, 'jp-CodeCell')]").locator(
+            ".jp-InputPrompt"
+        ).click()
+        self.page.evaluate("jupyterapp.commands.execute('notebook:run-cell')")
+
+    def crash(self):
+        """Kill the kernel, as running out of memory does, and load the page afresh."""
+        (kernel,) = [p for p in self.server.children() if "ipykernel_launcher" in p.cmdline()]
+        kernel.kill()
+        self.until(lambda: {p.pid for p in self.server.children()} - {kernel.pid}, "it restarts")
+        self.page.evaluate("jupyterapp.commands.execute('notebook:clear-all-cell-outputs')")
+        self.page.evaluate("jupyterapp.commands.execute('docmanager:save')")
+        self.page.reload()
+        self.prepare()
+
+    def prepare(self):
+        expect(self.page.locator(".jp-Notebook .jp-Cell").first).to_be_visible()
+        self.page.evaluate("jupyterapp.restored.then(() => jupyterapp.shell.collapseLeft())")
+        self.page.add_style_tag(content=".Toastify { display: none }")
+
+    def settle(self):
+        """Wait until every view has followed."""
+        expect(self.page.locator(".jp-OutputArea").get_by_text("working…")).to_have_count(0)
 
     def cell(self, code):
         """The output of the last cell whose code holds some text, scrolled into view."""
@@ -50,7 +77,8 @@ class Lab:
         readout.fill(str(value))
         readout.press("Enter")
         done = re.compile(rf"{name}={re.escape(str(value))}\b.*✓")
-        expect(output.locator(".lidarkit-status")).to_have_text(done)
+        expect(output.locator(".lidarkit-status").filter(has_text=done).first).to_be_attached()
+        self.settle()
 
     def draw(self, output, tool, places):
         """Draw a "polyline" or "polygon" through places given as fractions of the map."""
@@ -166,10 +194,9 @@ def open_notebook(folder: Path, name: str, *, data=DATA, height=1300, environmen
             page.on("request", note)
             page.on("websocket", note)
             page.goto(f"http://{origin}{PREFIX}lab/tree/notebooks/{name}.ipynb?token={token}")
-            expect(page.locator(".jp-Notebook .jp-Cell").first).to_be_visible()
-            page.evaluate("jupyterapp.restored.then(() => jupyterapp.shell.collapseLeft())")
-            page.add_style_tag(content=".Toastify { display: none }")
-            yield Lab(page, refused)
+            lab = Lab(page, refused, server)
+            lab.prepare()
+            yield lab
             browser.close()
     finally:
         server.terminate()

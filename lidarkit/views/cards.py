@@ -28,7 +28,7 @@ def error_html(error: BaseException, title: str = "That did not work") -> str:
 
 def note_html(notes: Sequence[str], title: str = "Note") -> str:
     """Warnings on one card, or nothing if there are none."""
-    advice = parameter_advice(" ".join(notes))
+    advice = parameter_advice(" ".join(notes)) if title == "Note" else []
     return Card(title, notes=[*notes, *advice], color=ORANGE)._repr_html_() if notes else ""
 
 
@@ -44,7 +44,7 @@ def parameter_advice(message: str, line: str = "") -> list[str]:
         name
         for name, value in parameters.items()
         if isinstance(value, str | os.PathLike)
-        and len(Path(value).name) > 2
+        and (Path(value).suffix or Path(value).parent.name)
         and re.search(rf"(?<![\w.]){re.escape(Path(value).name)}(?!\w)", message)
     ]
     used = [name for name in parameters if re.search(rf"\b{re.escape(name)}\b", line)]

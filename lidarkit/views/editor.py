@@ -126,19 +126,15 @@ class Editor(View):
         return self._edits.apply(original) if len(self._edits) else original
 
     def _kept_edits(self) -> Edits:
-        """The edits that were given, and then the kept ones. A saved file may hold both."""
-        steps, given = list(self._start_with._steps), list(self._start_with._steps)
+        """The edits that were given, and then the kept ones."""
+        # The given ones may be an export of the kept ones, some of which were since undone.
+        own = [_step_in(change) for change in self._kept.ever("edit")]
+        steps = [step for step in self._start_with._steps if step not in own]
         for change in self._kept.changes:
-            with suppress(LidarkitError, KeyError, TypeError):
-                shape = shape_in(change)
-                make = Edits.profile_box if "width" in change["with"] else Edits.polygon
-                (step,) = make(Edits(), shape, **change["with"])._steps
-                if change["do"] == "edit" and step in given:
-                    given.remove(step)
-                elif change["do"] == "edit":
-                    steps.append(step)
-                elif steps[-1:] == [step]:
-                    steps.pop()
+            if (step := _step_in(change)) and change["do"] == "edit":
+                steps.append(step)
+            elif steps[-1:] == [step]:
+                steps.pop()
         return Edits(tuple(steps))
 
     def _keep(self, do: str, edits: Edits) -> None:
@@ -213,3 +209,10 @@ class Editor(View):
             ground_points(edit.apply(self.cloud), "the DEM")  # Or else the step is not taken.
             self._keep("edit", edit)
             self._deselect()
+
+
+def _step_in(change: dict[str, Any]) -> Any:
+    with suppress(LidarkitError, KeyError, TypeError):
+        make = Edits.profile_box if "width" in change["with"] else Edits.polygon
+        return make(Edits(), shape_in(change), **change["with"])._steps[0]
+    return None

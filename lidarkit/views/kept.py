@@ -72,6 +72,10 @@ class Kept:
         """Those of the `changes` that were made before this view was."""
         return [event for event in self.changes if event["id"] in self._restored]
 
+    def ever(self, do: str) -> list[Event]:
+        """Every change of a kind, also those that were undone or reset."""
+        return [event for event in self._events if event["do"] == do]
+
     def add(self, do: str, **facts: Any) -> None:
         """Save a change, take in those that another kernel has made meanwhile, and show them."""
         self.save(do, **facts)

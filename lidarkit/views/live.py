@@ -70,6 +70,10 @@ class Live(View):
     @property
     def call(self) -> str:
         """The plain call that gives the current value."""
+        self._latest._changes.read()
+        return self._latest._call()
+
+    def _call(self) -> str:
         given = self._signature.bind_partial(*self._args).arguments
         parts = [self._source(name, value) for name, value in given.items()]
         parts += [f"{name}={self._source(name, v)}" for name, v in self._setting().items()]
@@ -180,9 +184,7 @@ class Live(View):
         self._say("failed" if self._error else f"✓ {self._seconds:.2f} s")
 
     def _say(self, state: str) -> None:
-        self._status.value = (
-            f'<span class="lidarkit-status"><code>{escape(self.call)}</code> &nbsp;{state}</span>'
-        )
+        self._status.value = f'<span class="lidarkit-status"><code>{escape(self._call())}</code> &nbsp;{state}</span>'
 
     def _source(self, name: str, value: Any) -> str:
         """A value as code; data goes by its name in the notebook, or else the argument's."""
@@ -201,7 +203,7 @@ class Live(View):
 
 def _html(shown: Any) -> str:
     # A cloud or raster is for the views that follow. Its listing would push them off the screen.
-    if shown is None or isinstance(shown, xr.Dataset | xr.DataArray):
+    if shown is None or isinstance(shown, xr.Dataset | xr.DataArray) or _is_method(shown):
         return ""
     if isinstance(shown, list | tuple):
         return "".join(map(_html, shown))
@@ -211,3 +213,9 @@ def _html(shown: Any) -> str:
         html = shown._repr_html_()
         return f'<div class="jp-RenderedHTMLCommon" style="line-height:1.4;padding:0">{html}</div>'
     return f"<div>{escape(str(shown))}</div>"
+
+
+def _is_method(shown: Any) -> bool:
+    """Whether it would show as no more than the call, which the status line has."""
+    is_plain = dataclasses.is_dataclass(shown) and not hasattr(shown, "_repr_html_")
+    return is_plain and type(shown).__module__.startswith("lidarkit")

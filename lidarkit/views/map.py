@@ -3,8 +3,10 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import anywidget
 import geopandas
 import ipyleaflet
 import ipywidgets
@@ -33,6 +35,10 @@ from lidarkit.views.map_layers import (
 from lidarkit.views.signals import reading
 
 _DOUBLE_CLICK_SECONDS = 0.6
+
+
+class _DrawingClicks(anywidget.AnyWidget):
+    _esm = Path(__file__).with_name("drawing_clicks.js").read_text(encoding="utf-8")
 
 
 @dataclass
@@ -94,6 +100,7 @@ class Map(View):
             max_zoom=24,
             layout={"height": f"{height}px", "width": "100%"},
         )
+        self._map.add_class("lidarkit-map")
         if base_map and not is_offline() and not self._frame.is_planar:
             tiles = ipyleaflet.basemap_to_tiles(ipyleaflet.basemaps.OpenStreetMap.Mapnik)
             tiles.max_native_zoom, tiles.max_zoom, tiles.name = 19, 24, "OpenStreetMap"
@@ -133,7 +140,7 @@ class Map(View):
         )
         self._chosen.observe(self._show_opacity, "value")
         self._opacity.observe(self._set_opacity, "value")
-        tools = ipywidgets.HBox([self._chosen, self._opacity])
+        tools = ipywidgets.HBox([self._chosen, self._opacity, _DrawingClicks()])
         self._remove = self._button(
             "Remove clicked", self._remove_clicked, "The shape last clicked"
         )

@@ -77,6 +77,14 @@ class Sliders(Live):
         self._moves = 0
         self._start()
 
+    @property
+    def setting(self) -> dict[str, Any]:
+        """What each control says now, by its name. It can be read even if the call fails."""
+        latest = self._latest
+        latest._update()
+        latest._changes.read()
+        return {name: _value(control) for name, control in latest._controls.items()}
+
     def set(self, **values: Any) -> None:
         """Move controls from code, and update at once.
 

@@ -106,11 +106,11 @@ class TrainingAreas(View):
         self._kept.add("remove", name=hit[-1][0], shape=stored(hit[-1][1]))
 
     def _work_out(self) -> None:
-        areas = list(self._start_with)
+        # The given areas may be an export of the drawn ones, some of which were since undone.
+        own = [_area_in(change) for change in self._kept.ever("add")]
+        areas = [old for old in self._start_with if not any(_is_same(old, new) for new in own)]
         for change in self._kept.changes:
-            if (shape := shape_in(change)) is not None:
-                area = str(change.get("name")), shape
-                # The areas that were given may be an export that holds the drawn ones already.
+            if (area := _area_in(change))[1] is not None:
                 areas = [old for old in areas if not _is_same(old, area)]
                 areas += [area] * (change["do"] == "add")
         names = pd.Series([name for name, _ in areas], dtype=str)
@@ -134,5 +134,11 @@ class TrainingAreas(View):
         self._trouble("waiting", note_html(advice * is_waiting))
 
 
+def _area_in(change: dict[str, Any]) -> tuple[str, Any]:
+    return str(change.get("name")), shape_in(change)
+
+
 def _is_same(first: tuple[str, Any], second: tuple[str, Any]) -> bool:
-    return first[0] == second[0] and first[1].equals_exact(second[1], 1e-6, normalize=True)
+    return first[0] == second[0] and bool(
+        shapely.equals_exact(first[1], second[1], 1e-6, normalize=True)
+    )

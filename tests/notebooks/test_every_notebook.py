@@ -10,6 +10,7 @@ from pathlib import Path
 import nbformat
 import numpy as np
 import pytest
+from exports import assert_exports_lie_at, runs_of
 from lab import VIEWS, coloured_share, open_notebook, pixels
 from PIL import Image
 from playwright.sync_api import expect
@@ -91,7 +92,7 @@ def test_views_show_and_sliders_work(path, tmp_path):
         saved = nbformat.read(tmp_path / "notebooks" / path.name, 4)
         assert all(cell.execution_count for cell in saved.cells if cell.cell_type == "code")
         assert lab.refused == []
-    assert list((tmp_path / "notebooks" / "output").rglob("*.*"))
+    assert_exports_lie_at(tmp_path / "notebooks" / "output", runs_of(path)["example_places"])
 
 
 def is_drawn(image):
