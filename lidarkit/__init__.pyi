@@ -19,6 +19,7 @@ from .errors import LidarkitError, LidarkitWarning
 from .ground import PTD, SMRF, Adaptive, classify_ground
 from .io import (
     fetch,
+    history,
     read_checkpoints,
     read_points,
     read_raster,
@@ -43,6 +44,7 @@ __all__ = [
     "fetch",
     "forest",
     "ground",
+    "history",
     "imagery",
     "io",
     "make_dem",

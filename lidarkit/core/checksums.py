@@ -11,16 +11,22 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from lidarkit.core.privacy import file_name
+
 # A larger file is only sampled, so that opening a part of it stays quick.
 _WHOLE_BYTES, _SAMPLES, _SAMPLE_BYTES = 2**30, 64, 2**20
+# Values are summed in so many columns. A prime, so that a moved row of a raster changes the sums.
+_COLUMNS = 4093
 
 
 def describe_file(path: Path) -> dict[str, Any]:
     """A file's name, size and SHA-256. Its folder is left out: that is the user's own affair."""
     state = path.stat()
     key = "sha256" if state.st_size <= _WHOLE_BYTES else "sha256_of_samples"
-    checksum = _checksum(path.resolve(), state.st_size, state.st_mtime_ns)
-    return {"name": path.name, "bytes": state.st_size, key: checksum}
+    checksum = _checksum(
+        path.resolve(), state.st_size, (state.st_mtime_ns, state.st_ctime_ns, state.st_ino)
+    )
+    return {"name": file_name(path.name), "bytes": state.st_size, key: checksum}
 
 
 def checksum_of(file: dict[str, Any]) -> str:
@@ -32,11 +38,15 @@ def fingerprint(data: xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series) -> s
     """A short text that changes with the values. It is as quick as reading them once."""
     if isinstance(data, pd.DataFrame | pd.Series):
         table = data.to_frame() if isinstance(data, pd.Series) else data
-        parts = [_of_column(column) for _, column in table.items()]
-    elif isinstance(data, xr.Dataset):
-        parts = [_of_array(data[name].data) for name in sorted(data.data_vars, key=str)]
+        parts = [(str(name), _of_column(column)) for name, column in table.items()]
+        parts.append(("index", _of_array(table.index.to_numpy())))
     else:
-        parts = [_of_array(data.data), *(_of_array(data[n].data) for n in "xy" if n in data.coords)]
+        own = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+        parts = [(str(n), _of_array(own[n].data)) for n in sorted(own, key=str) if own[n].ndim]
+        if isinstance(data, xr.DataArray):
+            parts.append(("values", _of_array(data.data)))
+        if "spatial_ref" in own:
+            parts.append(("crs", own["spatial_ref"].attrs.get("crs_wkt")))
     return short_hash(repr(parts))
 
 
@@ -45,7 +55,7 @@ def short_hash(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _checksum(path: Path, size: int, _changed: int) -> str:
+def _checksum(path: Path, size: int, _state: tuple[int, ...]) -> str:
     with path.open("rb") as file:
         if size <= _WHOLE_BYTES:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -58,7 +68,7 @@ def _checksum(path: Path, size: int, _changed: int) -> str:
 
 def _of_column(column: pd.Series) -> object:
     if column.dtype.name == "geometry":
-        return _of_array(shapely.get_coordinates(column.to_numpy()))
+        return _of_array(shapely.get_coordinates(column.to_numpy())), str(column.array.crs)
     return _of_array(column.to_numpy())
 
 
@@ -67,7 +77,11 @@ def _of_array(values: Any) -> object:
         return getattr(values, "name", "")
     if values.dtype.kind not in "biufmM" or values.dtype.itemsize > 8:
         return zlib.crc32(str(values.tolist()).encode(errors="replace"))
-    bits = values.view(f"u{values.dtype.itemsize}")
-    # The sum notices one changed value, and the sample notices a changed order.
-    sample = bits.flat[:: bits.size // 4096 + 1]
-    return values.shape, int(bits.sum(dtype=np.uint64)), zlib.crc32(sample.tobytes())
+    # Sums by column notice a changed value and a changed order, at several times a hash's speed.
+    bits = values.reshape(-1).view(f"u{values.dtype.itemsize}")
+    whole = bits.size - bits.size % _COLUMNS
+    check = zlib.crc32(bits[whole:].tobytes())
+    if whole:
+        sums = bits[:whole].reshape(-1, _COLUMNS).sum(axis=0, dtype=np.uint64)
+        check = zlib.crc32(sums.tobytes(), check)
+    return values.shape, check

@@ -9,7 +9,7 @@ from typing import Any
 
 from lidarkit.core.attributes import Texts
 from lidarkit.core.history import sources
-from lidarkit.core.recording import note_read
+from lidarkit.core.recording import note_read, note_written
 from lidarkit.errors import LidarkitError
 
 PathLike = str | os.PathLike[str]
@@ -88,6 +88,7 @@ def replacing(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]
         path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
         temporary.replace(path)
+        note_written(path)
         _written[path.resolve()] = path.stat().st_mtime_ns
     except OSError as error:
         raise LidarkitError(f"{path} cannot be written: {error.strerror or error}.") from error

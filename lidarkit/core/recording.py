@@ -5,40 +5,50 @@ Only the outermost call is noted, which is the one that the user made.
 
 import inspect
 import json
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cached_property, wraps
+from functools import cache, cached_property, wraps
 from pathlib import Path
 from typing import Any
 
 # Files that belong to another of the same stem.
 _COMPANIONS = {".shp": (".dbf", ".prj"), ".las": (".wdp",), ".laz": (".wdp",), ".pls": (".wvs",)}
 # Where a call writes, and what runs it, change nothing in the result.
-_OUTPUTS, _MACHINERY = ("path", "out"), ("overwrite", "client", "workers", "progress")
+_OUTPUTS, _MACHINERY = ("path", "out"), ("overwrite", "client", "workers", "progress", "work")
+_WRITERS = ("write", "save", "export", "map_raster", "copy_spec")
+#: The folder in which a job keeps its unfinished work, which is no input.
+WORK_FOLDER = ".lidarkit"
 _CLASSES: set[type] = set()
+
+
+_signature = cache(inspect.signature)
 
 
 @dataclass
 class _Call:
-    function: Callable[..., Any]
-    owner: type | None
-    args: tuple[Any, ...]
-    keywords: dict[str, Any]
+    function: Callable[..., Any] | None
+    owner: type | None = None
+    args: tuple[Any, ...] = ()
+    keywords: dict[str, Any] = field(default_factory=dict)
     read: dict[Path, None] = field(default_factory=dict)
+    written: set[Path] = field(default_factory=set)
 
     def steps(self, made: str | None = None) -> dict[str, Any]:
-        """The histories of the arguments, and then this call."""
+        """The histories of the files and the arguments, and then this call."""
         from lidarkit.core import steps as history
-        from lidarkit.core.checksums import describe_file
 
-        signature = inspect.signature(self.function)
+        assert self.function is not None
+        signature = _signature(self.function)
         bound = signature.bind(*self.args, **self.keywords)
         given = set(bound.arguments)
         bound.apply_defaults()
         steps: history.Steps = {}
-        name, on, arguments = self.function.__name__, None, {}
-        values = dict(bound.arguments)
+        name, on = self.function.__name__, None
+        arguments: dict[str, Any] = {}
+        values, is_writer = dict(bound.arguments), name.startswith(_WRITERS)
         if self.owner is None:
             name = history.public_name(self.function)
         elif name == "__init__":
@@ -48,44 +58,86 @@ class _Call:
         else:
             name = f"{history.public_name(values.pop('cls', self.owner))}.{name}"
         for key, value in values.items():
-            if signature.parameters[key].kind is inspect.Parameter.VAR_KEYWORD:
-                arguments |= {k: history.encode(v, steps, self.read) for k, v in value.items()}
-            elif not (
-                key in _MACHINERY
-                or (key in _OUTPUTS and not self._reads(key))
-                or (value is None and key not in given)
-            ):
-                arguments[key] = history.encode(value, steps, self.read)
-        files = [describe_file(path) for path in self.read if path.is_file()]
+            kind = signature.parameters[key].kind
+            if key in _MACHINERY or (value is None and key not in given):
+                continue
+            if kind is inspect.Parameter.VAR_KEYWORD:
+                arguments |= {k: history.encode(v, steps) for k, v in value.items()}
+            elif kind is inspect.Parameter.VAR_POSITIONAL:
+                arguments["*"] = history.encode(value, steps)
+            elif key in _OUTPUTS and (is_writer or key == "out") and value is not None:
+                arguments[key] = {"output": True}
+                self.written.add(Path(value).expanduser().resolve())
+            else:
+                is_file = isinstance(value, str) and self._has_read(value)
+                arguments[key] = history.encode(Path(value) if is_file else value, steps)
+        read = [path for path in list(self.read) if path not in self.written and path.is_file()]
+        files = [described(path, steps) for path in read]
         is_property = isinstance(getattr(self.owner, name, None), property)
         if is_property and isinstance(on, dict):
             return history.add_step(steps, "part", of=[on], field=repr(name))
         facts = {"call": name, "on": on, "arguments": arguments, "files": files, "made": made}
         return history.add_step(steps, "call", **facts)
 
-    def _reads(self, key: str) -> bool:
-        is_writer = self.function.__name__.startswith(("write", "save", "export"))
-        return key == "path" and not is_writer
+    def _has_read(self, text: str) -> bool:
+        return bool(self.read) and "\0" not in text and Path(os.path.realpath(text)) in self.read
 
 
 _current: ContextVar[_Call | None] = ContextVar("call", default=None)
 
 
+def described(path: Path, steps: dict[str, Any]) -> dict[str, Any]:
+    """An input's name and checksum. If lidarkit wrote it, its own history joins `steps`."""
+    from lidarkit.core.checksums import describe_file
+    from lidarkit.core.history_files import read_steps
+
+    file = describe_file(path)
+    with suppress(Exception):  # Its data was read well, whatever state its history is in.
+        if earlier := read_steps(path, if_cheap=True):
+            steps |= {key: step for key, step in earlier.items() if key not in steps}
+            file["made_by"] = next(reversed(earlier))
+    return file
+
+
 def note_read(path: Path) -> None:
     """Count a file among the inputs of the call that is under way."""
-    if (call := _current.get()) is not None:
+    if (call := _current.get()) is not None and path.parent.parent.parent.name != WORK_FOLDER:
         path = path.resolve()
         others = (path.with_suffix(end) for end in _COMPANIONS.get(path.suffix.lower(), ()))
         call.read |= dict.fromkeys([path, *others])
 
 
-def history_text() -> str | None:
-    """The history for a file that the call under way writes, as JSON in ASCII."""
+def note_written(*paths: Path) -> None:
+    """Files that the call under way makes are not its inputs, even if it reads them back."""
+    if (call := _current.get()) is not None:
+        call.written.update(path.resolve() for path in paths)
+
+
+@contextmanager
+def aside() -> Iterator[None]:
+    """A block whose calls and files are noted nowhere, and whose outputs get no history."""
+    token = _current.set(_Call(None))
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def current_steps() -> dict[str, Any] | None:
+    """The history of the call under way, if there is one and it can be told."""
+    if (call := _current.get()) is not None and call.function is not None:
+        with suppress(Exception):  # A file without a history is better than no file.
+            return call.steps()
+    return None
+
+
+def history_text(steps: dict[str, Any] | None = None) -> str | None:
+    """The history for a file that the call under way writes, or some `steps`, as JSON in ASCII."""
     from lidarkit.core.steps import FORMAT, FORMAT_VERSION
 
-    if (call := _current.get()) is None:
+    if not (steps := steps or current_steps()):
         return None
-    return json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION, "steps": call.steps()})
+    return json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION, "steps": steps})
 
 
 def recorded(function: Callable[..., Any], owner: type | None = None) -> Callable[..., Any]:
@@ -95,22 +147,32 @@ def recorded(function: Callable[..., Any], owner: type | None = None) -> Callabl
     def call(*args: Any, **keywords: Any) -> Any:
         if _current.get() is not None:
             return function(*args, **keywords)
-        from lidarkit.core.steps import can_carry, noun, stamped
-
         token = _current.set(own := _Call(function, owner, args, keywords))
         try:
             result = function(*args, **keywords)
-            made = args[0] if function.__name__ == "__init__" else result
-            if not can_carry(made):
-                return result
-            for item in made[:1] if isinstance(made, list) else [made]:
-                record_class(type(item))
-            made = stamped(made, own.steps(noun(made)))
-            return None if result is None else made
+            # The result is worth more than its history. Data that could not be stamped has no
+            # matching fingerprint, and so counts as made by other code.
+            with suppress(Exception):
+                if function.__name__ == "__init__":
+                    _noted(args[0], own)
+                elif not any(result is given for given in (*args, *keywords.values())):
+                    return _noted(result, own)
+            return result
         finally:
             _current.reset(token)
 
     return call
+
+
+def _noted(made: Any, call: _Call) -> Any:
+    from lidarkit.core.steps import can_carry, noun, stamped
+
+    if not can_carry(made):
+        return made
+    items = made.values() if isinstance(made, dict) else made if type(made) in (list, tuple) else ()
+    for kind in {type(made), *map(type, items)}:
+        record_class(kind)
+    return stamped(made, call.steps(noun(made)))
 
 
 def record_class(kind: type) -> None:

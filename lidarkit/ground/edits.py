@@ -22,8 +22,10 @@ from lidarkit.core.cloud import (
 )
 from lidarkit.core.files import PathLike, existing_file, replacing
 from lidarkit.core.history import name_of
+from lidarkit.core.recording import aside
 from lidarkit.core.vector import as_line
 from lidarkit.errors import LidarkitError, require_positive, warn
+from lidarkit.io.history_writing import with_history
 from lidarkit.io.text import decode
 from lidarkit.plotting.display import Card, Result
 from lidarkit.surface import cut_profile
@@ -157,10 +159,11 @@ class Edits(Result):
         earlier = self.load(path) if path.exists() and not overwrite else Edits()
         if earlier._steps != self._steps[: len(earlier)]:
             names = (path.with_name(f"{path.stem}.backup{n}{path.suffix}") for n in range(1, 10**6))
-            backup = earlier.save(next(name for name in names if not name.exists()))
+            with aside():  # The history of this call is not the backup's.
+                backup = earlier.save(next(name for name in names if not name.exists()))
             warn(f"{path.name} held steps that these edits lack. It was kept as {backup.name}.")
         with replacing(path) as temporary:
-            temporary.write_text(text, encoding="utf-8")
+            temporary.write_text(with_history(text), encoding="utf-8")
         return path
 
     @classmethod

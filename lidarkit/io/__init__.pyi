@@ -1,7 +1,8 @@
 from .catalog import fetch, report_table
 from .checkpoints import read_checkpoints
 from .earthquakes import read_earthquakes
-from .exports import write_vectors
+from .exports import write_table, write_vectors
+from .histories import History, history
 from .info import FileInfo, describe
 from .orientations import read_orientations
 from .points import merge_points, read_points, write_points
@@ -13,8 +14,10 @@ from .waveforms import read_waveforms
 
 __all__ = [
     "FileInfo",
+    "History",
     "describe",
     "fetch",
+    "history",
     "merge_points",
     "read_checkpoints",
     "read_earthquakes",
@@ -28,5 +31,6 @@ __all__ = [
     "report_table",
     "write_points",
     "write_raster",
+    "write_table",
     "write_vectors",
 ]

@@ -9,7 +9,10 @@ import pandas as pd
 
 from lidarkit.core.files import PathLike, inputs_of, replacing
 from lidarkit.core.history import is_simulated
+from lidarkit.core.history_files import TAG
+from lidarkit.core.recording import history_text
 from lidarkit.errors import LidarkitError, warn
+from lidarkit.io.history_writing import append_history, write_sidecar
 from lidarkit.io.text import defused
 
 # dBase allows this many bytes in a field's name, and in its text.
@@ -49,10 +52,47 @@ def write_vectors(layer: pd.DataFrame, path: PathLike, *, overwrite: bool = Fals
     return path
 
 
+def write_table(
+    table: pd.DataFrame | pd.Series, path: PathLike, *, overwrite: bool = False
+) -> Path:
+    """Write a table or a Series as a CSV file that Excel opens, with its history beside it.
+
+    The index becomes the first column, unless it is nameless whole numbers in rising order, as row
+    numbers are. Columns on several levels get joined names. An earlier output is replaced, but a
+    file that was read only with `overwrite=True`.
+    """
+    path = Path(path).expanduser()
+    if path.suffix.lower() != ".csv":
+        raise LidarkitError(f"{path.name} cannot be written. End the name in .csv.")
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        raise LidarkitError(
+            f"write_table needs a pandas DataFrame or Series, not {type(table).__name__}."
+        )
+    index, is_series = table.index, isinstance(table, pd.Series)
+    flat = pd.DataFrame(
+        table.to_frame("value" if table.name is None else table.name) if is_series else table
+    )
+    levels = (name if isinstance(name, tuple) else (name,) for name in flat.columns)
+    names = [" ".join(map(str, name)).strip() for name in levels]
+    flat = flat.set_axis(names, axis=1).reset_index(drop=True)
+    if index.names != [None] or not (index.dtype.kind in "iu" and index.is_monotonic_increasing):
+        for level in reversed(range(index.nlevels)):
+            values, name = pd.Series(index.get_level_values(level)), index.names[level]
+            name = "index" if name is None else str(name)
+            if name not in names or not values.equals(flat[name]):
+                while name in flat.columns:
+                    name += "_"
+                flat.insert(0, name, values)
+    flat.attrs = table.attrs
+    write_csv(flat, path, overwrite)
+    return path
+
+
 def write_csv(table: pd.DataFrame, path: Path, overwrite: bool = False) -> None:
     """Write a table with a byte-order mark, without which Excel misreads Chinese text."""
     with replacing(path, inputs_of(table, overwrite)) as temporary:
         defused(_marked(table)).to_csv(temporary, index=False, encoding="utf-8-sig")
+    write_sidecar(path)
 
 
 def write_layer(layer: pd.DataFrame, path: Path, overwrite: bool = False) -> None:
@@ -70,6 +110,8 @@ def write_layer(layer: pd.DataFrame, path: Path, overwrite: bool = False) -> Non
         if path.suffix.lower() == ".geojson":
             layer = in_degrees(layer, path)
         _to_file(layer.set_axis(_field_names(layer), axis=1), temporary, path)
+        if path.suffix.lower() == ".geojson":
+            append_history(temporary)
 
 
 def in_degrees(layer: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -109,6 +151,7 @@ def _write_shapefile(layer: pd.DataFrame, path: Path, *, overwrite: bool) -> Non
             stack.enter_context(replacing(target, inputs)).write_bytes(part.read_bytes())
     for suffix in set(_STALE) - set(parts):
         path.with_suffix(suffix).unlink(missing_ok=True)
+    write_sidecar(path)
 
 
 def _field_names(layer: pd.DataFrame, most: int | None = None) -> list[str]:
@@ -127,10 +170,11 @@ def _field_names(layer: pd.DataFrame, most: int | None = None) -> list[str]:
 def _to_file(layer: pd.DataFrame, temporary: Path, path: Path) -> None:
     import pyogrio
 
+    history = history_text() if path.suffix.lower() == ".gpkg" else None
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
-            layer.to_file(temporary, layer=path.stem)
+            layer.to_file(temporary, layer=path.stem, dataset_metadata=history and {TAG: history})
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise LidarkitError(f"{path} cannot be written: {error}") from error
 

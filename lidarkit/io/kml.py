@@ -7,6 +7,8 @@ import pandas as pd
 
 from lidarkit.core.files import inputs_of, replacing
 from lidarkit.core.history import is_simulated
+from lidarkit.core.history_files import MEMBER
+from lidarkit.core.recording import history_text
 from lidarkit.io.exports import in_degrees
 
 
@@ -17,6 +19,9 @@ def write_kml_lines(
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     SubElement(document, "name").text = path.stem + " (simulated data)" * is_simulated(lines)
+    if history := history_text():
+        entry = SubElement(SubElement(document, "ExtendedData"), "Data", name=MEMBER)
+        SubElement(entry, "value").text = history
     for row in in_degrees(lines, path).to_dict("records"):
         shape, mark = row.pop("geometry"), SubElement(document, "Placemark")
         SubElement(mark, "name").text = f"{name} {row[name]}"

@@ -13,6 +13,8 @@ from lidarkit import __version__
 from lidarkit.core.cloud import coordinates
 from lidarkit.core.crs import crs_of
 from lidarkit.core.history import is_simulated
+from lidarkit.core.history_files import LAS_RECORD
+from lidarkit.core.recording import history_text
 from lidarkit.errors import LidarkitError
 from lidarkit.io.las_crs import crs_records, is_crs_record, read_crs
 from lidarkit.io.las_format import (
@@ -52,7 +54,10 @@ def write_las(cloud: xr.Dataset, path: Path, *, compress: bool) -> None:
         _pack(cloud.isel(point=slice(start, start + _CHUNK)), header).array
         for start in range(0, len(xyz[0]), _CHUNK)
     )
-    write_packed(chunks, path, header, source, crs, compress=compress, extra_bytes=described)
+    write_packed(
+        chunks, path, header, source, crs,
+        compress=compress, extra_bytes=described, history=history_text(),
+    )  # fmt: skip
 
 
 def write_packed(
@@ -64,12 +69,17 @@ def write_packed(
     *,
     compress: bool,
     extra_bytes: list[bytes] | None = None,
+    history: str | None = None,
 ) -> None:
     """Write points that are packed as `header` says, one chunk in memory at a time.
 
     The records of `source` are kept, but for a changed `crs` or description of the `extra_bytes`.
+    Its history gives way to the new `history`, which takes as many ordinary records as it needs.
     """
     records, extended = _records(header, source, crs, extra_bytes)
+    records, text = [r for r in records if r.key != LAS_RECORD], (history or "").encode()
+    for start in range(0, len(text), _MAX_RECORD_BYTES):
+        records.append(Record(*LAS_RECORD, b"History", text[start : start + _MAX_RECORD_BYTES]))
     minor = header.version.minor
     if minor == 0:  # laspy cannot write 1.0, whose layout is that of 1.1.
         header.version = laspy.header.Version(1, 1)

@@ -22,6 +22,7 @@ from lidarkit.core.crs_sense import bulk_box, sensible
 from lidarkit.core.files import PathLike, existing_file, inputs_of, note_input, replacing
 from lidarkit.core.history import name_of, provenance
 from lidarkit.errors import LidarkitError, warn
+from lidarkit.io.history_writing import write_sidecar
 from lidarkit.io.las_crs import is_crs_record
 from lidarkit.io.las_header import StoredHeader, source_of
 from lidarkit.io.las_layout import LasSource
@@ -135,6 +136,8 @@ def write_points(cloud: xr.Dataset, path: PathLike, *, overwrite: bool = False) 
             write_text_points(cloud, temporary)
         else:
             write_las(cloud, temporary, compress=suffix == ".laz")
+    if suffix in _TEXT_SUFFIXES:
+        write_sidecar(path)
     return path
 
 

@@ -21,6 +21,8 @@ from lidarkit.core.crs import (
     vertical_datum,
 )
 from lidarkit.core.history import is_simulated
+from lidarkit.core.history_files import TAG as HISTORY_TAG
+from lidarkit.core.recording import history_text
 from lidarkit.errors import LidarkitError, warn
 
 _TAG, _VERSION = "LIDARKIT_RASTER", 1
@@ -38,6 +40,8 @@ def store(file: rasterio.io.DatasetWriter, raster: xr.DataArray) -> None:
     file.update_tags(**{_TAG: json.dumps({"format_version": _VERSION} | kept)})
     if file.count == 1 and "long_name" in kept:
         file.descriptions = [kept["long_name"]]
+    if history := history_text():
+        file.update_tags(**{HISTORY_TAG: history})
     if is_simulated(raster):
         file.update_tags(**{_SIMULATED: "This raster is made from simulated data."})
 

@@ -15,6 +15,7 @@ from lidarkit.core.files import PathLike, existing_file, inputs_of, replacing
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
 from lidarkit.io.exports import write_csv, write_layer
+from lidarkit.io.history_writing import with_history
 from lidarkit.io.text import decode
 from lidarkit.plotting.display import Card, Result
 from lidarkit.quality.charts import sheet_map
@@ -96,7 +97,7 @@ class AcceptanceReport(Result):
         elif suffix == ".json":
             with replacing(path, inputs_of(self.requirements, overwrite)) as temporary:
                 text = json.dumps(self._as_json(), indent=1, ensure_ascii=False, allow_nan=False)
-                temporary.write_text(text, encoding="utf-8")
+                temporary.write_text(with_history(text), encoding="utf-8")
         elif suffix == ".csv":
             write_csv(self.requirements.reset_index(), path, overwrite=overwrite)
         elif suffix == ".gpkg" and self.sheets is not None:

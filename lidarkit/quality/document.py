@@ -12,6 +12,7 @@ from lidarkit import __version__
 from lidarkit.core.files import inputs_of, replacing
 from lidarkit.core.history import is_simulated, sources
 from lidarkit.datasets.catalog import credit_for
+from lidarkit.io.histories import report_section
 from lidarkit.plotting.display import Card, Figure
 
 
@@ -49,6 +50,7 @@ def write_document(
         simulated=is_simulated(data),
         inputs={Path(source).name: credit_for(source) for source in sources(data)},
         version=__version__,
+        history=report_section(),
     )
     with replacing(path, inputs_of(data, overwrite)) as temporary:
         temporary.write_text(page, encoding="utf-8")

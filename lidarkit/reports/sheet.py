@@ -8,6 +8,7 @@ from pathlib import Path
 import jinja2
 
 from lidarkit.core.classes import BLUE, GREY, RED
+from lidarkit.io.histories import report_section
 from lidarkit.reports.comparison import VERDICTS, Comparison
 
 COLOURS = dict(zip(VERDICTS, (BLUE, RED, GREY), strict=True))
@@ -30,7 +31,8 @@ class Sheet:
         """The table as HTML: a whole `page`, or a part of one."""
         source = Path(__file__).with_name("sheet.html").read_text(encoding="utf-8")
         template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        return template.render(sheet=self, colours=COLOURS, page=page)
+        history = report_section() if page else ""
+        return template.render(sheet=self, colours=COLOURS, page=page, history=history)
 
     def _repr_html_(self) -> str:
         return self.html(page=False)

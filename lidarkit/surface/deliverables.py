@@ -19,6 +19,7 @@ from lidarkit.core.history import is_simulated
 from lidarkit.core.raster import box_of, single_band, transform_of
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.io.exports import write_layer
+from lidarkit.io.history_writing import with_history, write_sidecar
 from lidarkit.io.mosaic import Mosaic
 
 _NO_DATA = -9999
@@ -53,6 +54,7 @@ def export(data: Any, path: PathLike, *, decimals: int = 3, overwrite: bool = Fa
         temporary.open("w", newline="\n") as file,
     ):
         (_write_ascii_grid if suffix == ".asc" else _write_xyz)(raster, file, form)
+    write_sidecar(path)
     if crs := crs_of(raster):
         with replacing(path.with_suffix(".prj"), inputs_of(raster, overwrite)) as temporary:
             temporary.write_text(horizontal_part(crs).to_wkt("WKT1_ESRI"), encoding="utf-8")
@@ -119,12 +121,14 @@ def write_metadata(
         "links": [],
     }
     if crs and crs.geodetic_crs:
-        corners = move(*shapely.box(*mosaic.box).exterior.xy, crs, "EPSG:4326")
+        x, y = shapely.get_coordinates(shapely.box(*mosaic.box)).T
+        corners = move(x, y, crs, "EPSG:4326")
         footprint = shapely.Polygon(np.column_stack(corners))
         item |= {"geometry": footprint.__geo_interface__, "bbox": footprint.bounds}
     target = path.with_suffix(".stac.json")
     with replacing(target, [path, *inputs_of(picture, overwrite)]) as temporary:
-        temporary.write_text(json.dumps(item, indent=1, ensure_ascii=False), encoding="utf-8")
+        text = json.dumps(item, indent=1, ensure_ascii=False)
+        temporary.write_text(with_history(text), encoding="utf-8")
     return target
 
 

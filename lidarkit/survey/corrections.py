@@ -15,6 +15,7 @@ from lidarkit.core.crs import crs_of, parse_crs, same_crs
 from lidarkit.core.files import PathLike, existing_file, inputs_of, replacing
 from lidarkit.core.history import is_simulated, name_of
 from lidarkit.errors import LidarkitError, warn
+from lidarkit.io.history_writing import with_history
 from lidarkit.plotting.display import AxesLike, Card, Figure, Result
 from lidarkit.survey.georeferencing import moved
 from lidarkit.survey.matching import misfit_facts
@@ -132,7 +133,9 @@ class StripAdjustment(Result):
             ],
         }
         with replacing(path, inputs_of(self.parameters, overwrite)) as temporary:
-            temporary.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+            temporary.write_text(
+                with_history(json.dumps(content, indent=1) + "\n"), encoding="utf-8"
+            )
         return path
 
     def plot(self, *, ax: AxesLike = None) -> Figure:
