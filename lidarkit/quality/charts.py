@@ -26,7 +26,8 @@ _ERROR = "DEM minus survey (m)"
 def add_key(axes: Axes, ax: AxesLike, place: str = "right center", **key: Any) -> None:
     """A legend beside a figure of our own, or on the `axes` if the user gave them as `ax`."""
     if ax is None:
-        axes.figure.legend(loc=f"outside {place}", frameon=False, **key)
+        key |= {"loc": f"outside {place}", "frameon": False}
+        axes.figure.legend(**key)
     else:
         axes.legend(fontsize=8, **key)
 

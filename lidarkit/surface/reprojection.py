@@ -113,11 +113,12 @@ def _warp(
     raster = as_raster(raster, "reproject")
     rows, columns = raster.shape[-2:]
     across, down = np.meshgrid(np.linspace(0, columns, 21), np.linspace(0, rows, 21))
-    x, y = transformer.transform(*(transform_of(raster) * (across, down)))
+    t = transform_of(raster)
+    x, y = transformer.transform(t.c + across * t.a, t.f + down * t.e)
     _require_placed(x, y, raster, source, target)
     outline = shapely.MultiPoint(np.column_stack([x.ravel(), y.ravel()])).convex_hull
     by_area = np.sqrt(outline.area / rows / columns)
-    cell = transform_of(raster).a * crs_units(source).horizontal / crs_units(target).horizontal
+    cell = t.a * crs_units(source).horizontal / crs_units(target).horizontal
     if source.is_geographic or target.is_geographic or abs(by_area / cell - 1) > 0.04:
         cell = float(f"{by_area:.3g}")
     grid = Grid.around(x - origin[0], y - origin[1], cell)
