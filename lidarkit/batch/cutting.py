@@ -19,6 +19,7 @@ from lidarkit.batch.run import NothingToDo, Run
 from lidarkit.batch.runner import stop_if_asked
 from lidarkit.batch.workspace import Workspace, digest
 from lidarkit.core.crs import parse_crs, with_crs
+from lidarkit.core.recording import recorded
 from lidarkit.core.vector import holds, within
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.grid import MAX_CELLS
@@ -44,13 +45,15 @@ def cut_points(run: Run, out: Path, sheets: Any, inputs: Sequence[Path]) -> geop
     for shape, path in zip(table.geometry, paths, strict=True):
         shares = run.shares(blocks.iloc[np.sort(tree.query(shape, "intersects"))])
         content = [share.blocks[:, 2].tolist() for share in shares]
-        keys.append(key := digest("sheet", path.name, shape.wkb, str(run.crs), content))
+        history = run.histories.of(dict.fromkeys(share.part.source.path for share in shares))
+        keys.append(key := digest("sheet", path.name, shape.wkb, str(run.crs), content, history))
         run.keys.update((key, counted := digest("count", key)))
         is_done = run.work.has(counted) and (
             not run.work.load(counted)["points"] or run.work.is_published(path, key)
         )
         if not is_done:
-            tasks.append(partial(_write_sheet, run.work, shares, shape, run.crs, path, key))
+            sheet = shares, shape, run.crs, path, key, history
+            tasks.append(partial(_write_sheet, run.work, *sheet))
             needed += [share.part for share in shares]
     run.restore(needed)
     run.runner.run("Cutting", tasks)
@@ -66,6 +69,7 @@ def cut_points(run: Run, out: Path, sheets: Any, inputs: Sequence[Path]) -> geop
     return table
 
 
+@recorded
 def cut_rasters(inputs: Sequence[Path], out: Path, sheets: Any, crs: Any) -> list[Path]:
     """Write the sheets of a mosaic that hold data, as `out/SHEET.tif`, one in memory at a time."""
     mosaic = Mosaic(list_files(inputs, (".tif", ".tiff")))
@@ -93,6 +97,7 @@ def _write_sheet(
     crs: pyproj.CRS | None,
     path: Path,
     key: str,
+    history: str | None,
 ) -> None:
     work.require_visible()
 
@@ -124,7 +129,7 @@ def _write_sheet(
         target.offsets = fitting_offsets(tuple(ends.T), target)
         chunks = (_repacked(packed, header, target) for _, header, packed in inside())
         with work.publishing(path, key) as temporary:
-            write_packed(chunks, temporary, target, source, crs, compress=True)
+            write_packed(chunks, temporary, target, source, crs, compress=True, history=history)
     work.save(digest("count", key), {"points": sum(count for *_, count in found)})
 
 

@@ -132,23 +132,27 @@ def _writing_tasks(
     """A task for each file whose points or classes have changed."""
     owners: dict[str, list[Owner]] = defaultdict(list)
     digests, parts = defaultdict(list), defaultdict(list)
+    near: dict[Path, set[Path]] = defaultdict(set)
     for chunk, key, result in zip(chunks, keys, results, strict=True):
+        seen = {share.part.source.path for share in chunk.shares}
         for number, (share, classes) in enumerate(
             zip(chunk.shares, result["digests"], strict=True)
         ):
             if classes:
                 owners[share.part.key].append(Owner(key, number, chunk.edges))
                 digests[share.part.source.path].append(classes)
+                near[share.part.source.path] |= set() if settings.keep_classes else seen
     for part in run.parts:
         parts[part.source.path].append(part)
     for source in run.sources:
         path, own = classified_path(out, source.name), parts[source.path]
         what = own[0].key, digests[source.path], str(source.crs), settings.keep_classes
-        run.keys.add(key := digest("classified", path.name, what))
+        history = run.histories.of(sorted(near[source.path] | {source.path}))
+        run.keys.add(key := digest("classified", path.name, what, history))
         if not run.work.is_published(path, key):
             plan = [(part, owners[part.key]) for part in own]
             strays = run.strays[["column", "row"]].to_numpy()
-            yield partial(_write_classified, run.work, plan, strays, settings, path, key)
+            yield partial(_write_classified, run.work, plan, strays, settings, path, key, history)
 
 
 def _write_classified(
@@ -158,6 +162,7 @@ def _write_classified(
     settings: Settings,
     path: Path,
     key: str,
+    history: str | None,
 ) -> None:
     """Copy a file with its new classes. Every other byte of a point, and their order, stay."""
     work.require_visible()
@@ -178,8 +183,9 @@ def _write_classified(
 
     with work.publishing(path, key) as temporary:
         write_packed(
-            classified(), temporary, header, layout.source, first.source.crs, compress=True
-        )
+            classified(), temporary, header, layout.source, first.source.crs,
+            compress=True, history=history,
+        )  # fmt: skip
 
 
 def _classes(

@@ -30,10 +30,12 @@ def mosaic_task(
     run: Run, pieces: Sequence[Path], path: Path, box: Box | None = None
 ) -> Callable[[], None] | None:
     """The task that writes a mosaic, unless it is up to date."""
-    run.keys.add(key := digest("mosaic", path.name, [piece.name for piece in pieces], box))
+    history = run.histories.of(source.path for source in run.sources)
+    names = [piece.name for piece in pieces]
+    run.keys.add(key := digest("mosaic", path.name, names, box, history))
     if run.work.is_published(path, key):
         return None
-    return partial(_write_mosaic, run.work, pieces, box, path, key)
+    return partial(_write_mosaic, run.work, pieces, box, path, key, history)
 
 
 def map_raster(
@@ -49,7 +51,8 @@ def map_raster(
     pieces = [run.work.result(key, suffix) for key in keys for suffix in run.work.load(key)["with"]]
     if not pieces:
         raise NothingToDo("The function returned no cells for any chunk.")
-    _write_mosaic(run.work, pieces, None, path, digest("mosaic", path.name))
+    history = run.histories.of(source.path for source in run.sources)
+    _write_mosaic(run.work, pieces, None, path, digest("mosaic", path.name), history)
 
 
 def _map_chunk(work: Workspace, chunk: Chunk, key: str, function: RasterFunction) -> None:
@@ -66,8 +69,13 @@ def _map_chunk(work: Workspace, chunk: Chunk, key: str, function: RasterFunction
 
 
 def _write_mosaic(
-    work: Workspace, pieces: Sequence[Path], box: Box | None, path: Path, key: str
+    work: Workspace,
+    pieces: Sequence[Path],
+    box: Box | None,
+    path: Path,
+    key: str,
+    history: str | None,
 ) -> None:
     work.require_visible()
     with work.publishing(path, key) as temporary:
-        Mosaic(pieces, box).write(temporary)
+        Mosaic(pieces, box).write(temporary, history)

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ import pyproj
 from lidarkit.batch import chunks as layout
 from lidarkit.batch.blocks import BLOCK, COLUMNS, SAMPLE, Part, block_of, parts_of, sort_part
 from lidarkit.batch.chunks import Chunk, Frame, Share
+from lidarkit.batch.histories import Histories
 from lidarkit.batch.index import Source, file_table
 from lidarkit.batch.runner import Runner
 from lidarkit.batch.workspace import Workspace
@@ -62,6 +63,10 @@ class Run:
         """The `attrs` of whatever is made from the survey."""
         simulated = {"simulated": 1} if any(source.simulated for source in self.sources) else {}
         return {"sources": tuple(str(source.path) for source in self.sources)} | simulated
+
+    @cached_property
+    def histories(self) -> Histories:
+        return Histories()
 
     def sort(self, variables: tuple[str, ...] | None) -> None:
         """Index every file by block, and set aside those that turn out to be damaged."""

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from tqdm.auto import tqdm
 
+from lidarkit.core.recording import aside
 from lidarkit.errors import LidarkitError
 from lidarkit.geometry.kernels import thread_count
 
@@ -52,7 +53,8 @@ class Runner:
         ) as bar:
             if self.client is not None:
                 return self._on_cluster(tasks, bar.update)
-            return [tasks[0]()] if len(tasks) == 1 else self._on_threads(tasks, bar.update)
+            with aside():  # As on a worker, which sees nothing of the call under way.
+                return [tasks[0]()] if len(tasks) == 1 else self._on_threads(tasks, bar.update)
 
     def _on_threads(self, tasks: Sequence[Callable[[], R]], done: Callable[[], Any]) -> list[R]:
         import dask.threaded

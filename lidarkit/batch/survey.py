@@ -22,6 +22,7 @@ from lidarkit.core.classes import BLUE, RED
 from lidarkit.core.crs import parse_crs
 from lidarkit.core.files import PathLike
 from lidarkit.core.history import sources
+from lidarkit.core.recording import aside, note_written
 from lidarkit.errors import (
     LidarkitError,
     LidarkitWarning,
@@ -88,8 +89,9 @@ class Survey(Result):
             raise LidarkitError(f"client must be a Dask client or an address, not {client!r}.")
         self._client, self._workers, self._chunk = client, workers, chunk
         self._declared = None if crs is None else parse_crs(crs)
-        self._paths = list_files(inputs, (".las", ".laz"))
-        self._sources, self._problems = index_files(self._paths, self._declared)
+        with aside():  # Checksums would read the files whole. Each job takes its own.
+            self._paths = list_files(inputs, (".las", ".laz"))
+            self._sources, self._problems = index_files(self._paths, self._declared)
         if not self._sources:
             raise LidarkitError("\n".join(self._problems.values()))
 
@@ -149,13 +151,14 @@ class Survey(Result):
             )
         dem, dsm, report = (out / name for name in ("dem.tif", "dsm.tif", "report.html"))
         refuse_inputs([dem, dsm, report, *names], inputs)
+        note_written(dem, dsm)
 
         settings = modelling.Settings(float(cell), method, bool(keep_classes))
         with self._run(out, "dem") as run:
             results, distance = modelling.make_models(run, out, settings, self._chunk, buffer)
             if repeats := sum(result["repeats"] for result in results):
                 run.remarks.append(f"{repeats:,} points repeat another's x, y and z.")
-            aside, accuracy = run.report_set_aside(), None
+            set_aside, accuracy = run.report_set_aside(), None
             if checkpoints is not None:
                 accuracy = check_surface(*surface_of(Mosaic([dem])), checkpoints, specification)
             models = Models(
@@ -167,7 +170,7 @@ class Survey(Result):
                 accuracy=accuracy,
                 notes=tuple(run.remarks),
                 _run=run,
-                _aside={"Set aside": aside} if aside else {},
+                _aside={"Set aside": set_aside} if set_aside else {},
             )
             write_report(models, results, distance)
         return models

@@ -21,10 +21,11 @@ import numpy as np
 
 from lidarkit import __version__
 from lidarkit.core.files import replacing
+from lidarkit.core.recording import WORK_FOLDER
 from lidarkit.errors import LidarkitError
 
 FORMAT_VERSION = 1
-FOLDER = ".lidarkit"
+FOLDER = WORK_FOLDER
 # Raised when the same points come to give another result, so that older ones are made again.
 _REVISION = 2
 

@@ -17,6 +17,7 @@ from lidarkit.core.privacy import file_name
 _WHOLE_BYTES, _SAMPLES, _SAMPLE_BYTES = 2**30, 64, 2**20
 # Values are summed in so many columns. A prime, so that a moved row of a raster changes the sums.
 _COLUMNS = 4093
+_SLAB_VALUES = 2**22
 
 
 def describe_file(path: Path) -> dict[str, Any]:
@@ -77,6 +78,10 @@ def _of_array(values: Any) -> object:
         return getattr(values, "name", "")
     if values.dtype.kind not in "biufmM" or values.dtype.itemsize > 8:
         return zlib.crc32(str(values.tolist()).encode(errors="replace"))
+    if values.ndim > 1 and values.size > _SLAB_VALUES:  # A cube's view is never copied whole.
+        step = max(len(values) * _SLAB_VALUES // values.size, 1)
+        slabs = (values[start : start + step].squeeze() for start in range(0, len(values), step))
+        return values.shape, [_of_array(slab) for slab in slabs]
     # Sums by column notice a changed value and a changed order, at several times a hash's speed.
     bits = values.reshape(-1).view(f"u{values.dtype.itemsize}")
     whole = bits.size - bits.size % _COLUMNS

@@ -24,8 +24,8 @@ def file_name(path: str | os.PathLike[str]) -> str:
 
 
 def is_path(text: str) -> bool:
-    """Whether a text names a place on this computer, unlike "m/s" or a URL."""
-    if text.startswith("file:") or (re.match(rf"{_ROOT}\S", text) and "/vsi" not in text[:4]):
+    """Whether a text is a path, of this computer or of GDAL, unlike "m/s" or a URL."""
+    if text.startswith("file:") or re.match(rf"{_ROOT}\S", text):
         return True
     folder = os.path.dirname(text)  # noqa: PTH120 - Path's own tests raise on overlong text.
     return bool(folder) and os.path.isdir(folder)  # noqa: PTH112
@@ -33,13 +33,7 @@ def is_path(text: str) -> bool:
 
 def discreet(text: str) -> str:
     """Any text, with its paths cut to their last name and its URLs to their host and path."""
-    return file_name(text) if is_path(text) else _FOLDERS.sub(_root, _without_secrets(text))
-
-
-def _root(match: re.Match[str]) -> str:
-    prefix = re.match(r"(/vsi\w+/)*", match[0])
-    is_url = ":/" in match[0] and match[0].startswith("/vsi")
-    return match[0] if is_url else prefix[0] if prefix else ""
+    return file_name(text) if is_path(text) else _FOLDERS.sub("", _without_secrets(text))
 
 
 def _without_secrets(text: str) -> str:

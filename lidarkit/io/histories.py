@@ -66,7 +66,7 @@ class History:
 
     def _repr_html_(self) -> str:
         inputs = [
-            f'<div>{escape(name)} <small style="opacity:.75">SHA-256 {escape(checksum)}</small></div>'
+            f"<div>{escape(name)} <small>SHA-256 {escape(checksum)}</small></div>"
             for name, checksum in list(self.inputs.items())[:_SHOWN_INPUTS]
         ]
         if (more := len(self.inputs) - _SHOWN_INPUTS) > 0:
@@ -95,8 +95,8 @@ def history(thing: Any) -> History:
     --------
     >>> import lidarkit as lk
     >>> dem = lk.make_dem(lk.simulate.scan(lk.simulate.landscape(size=100)), cell=2)
-    >>> lk.history(dem).calls[-1][:36]
-    'raster = lk.make_dem(cloud, cell=2, '
+    >>> lk.history(dem).calls[-1][:31]
+    'dem = lk.make_dem(cloud, cell=2'
     """
     if isinstance(thing, History):
         return thing

@@ -23,6 +23,7 @@ from lidarkit.core.crs import (
     with_crs,
 )
 from lidarkit.core.files import existing_file
+from lidarkit.core.history_files import TAG
 from lidarkit.core.raster import new_raster
 from lidarkit.errors import LidarkitError
 from lidarkit.io.raster_tags import file_crs
@@ -103,13 +104,15 @@ class Mosaic:
             raster.attrs["simulated"] = 1
         return raster
 
-    def write(self, path: Path) -> None:
+    def write(self, path: Path, history: str | None = None) -> None:
         """Write lidarkit's own pieces, which do not overlap, as one cloud-optimised GeoTIFF."""
         if self.shape[0] * self.shape[1] > MAX_MOSAIC_CELLS:
             raise LidarkitError(
                 f"The mosaic would have {self.shape[0]:,} × {self.shape[1]:,} cells, and the limit "
                 f"is {MAX_MOSAIC_CELLS:,}. Use a larger cell, or process each site on its own."
             )
+        self.tags.pop(TAG, None)
+        self.tags |= {TAG: history} if history else {}
         options = {"compress": "deflate", "predictor": "yes", "bigtiff": "if_safer"}
         options |= {"overview_resampling": "average", "sparse_ok": "true"}
         try:

@@ -1,0 +1,47 @@
+"""The history of each file that a job writes, made before the workers start.
+
+A file's history names only the inputs that it rests on, so that a new tile leaves distant outputs
+as they are. It is part of the file's key, so that a resumed run writes what a fresh one would.
+"""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from lidarkit.core.recording import current_steps, described, history_text
+from lidarkit.core.steps import Steps, add_step, last, leading_to
+
+# These only change the report.
+_OF_THE_REPORT = ("checkpoints", "spec")
+
+
+class Histories:
+    """The histories of the outputs of the job on a `Survey` that is under way."""
+
+    def __init__(self) -> None:
+        self._steps = current_steps() or {}
+        self._files: dict[Path, tuple[dict[str, Any], Steps]] = {}
+
+    def of(self, inputs: Iterable[Path]) -> str | None:
+        """The history, as text, of an output that is made from some of the survey's files."""
+        if not self._steps:
+            return None
+        job = self._steps[last(self._steps)["step"]]
+        arguments = {k: v for k, v in job.get("arguments", {}).items() if k not in _OF_THE_REPORT}
+        steps: Steps = {}
+        files = []
+        for path in inputs:
+            if path not in self._files:
+                earlier: Steps = {}
+                self._files[path] = described(path, earlier), earlier
+            files.append(self._files[path][0])
+            steps |= self._files[path][1]
+        for value in arguments.values():
+            if isinstance(value, dict) and "step" in value:
+                steps |= leading_to(self._steps, value["step"])
+        survey = self._steps.get(job.get("on", {}).get("step"), {})
+        names = {"inputs": {"list": [{"file": file["name"]} for file in files]}}
+        settings = survey.get("arguments", {}) | names
+        steps = add_step(steps, "call", call="lk.batch.Survey", arguments=settings, made="survey")
+        facts = {"call": job["call"], "on": last(steps), "arguments": arguments, "files": files}
+        return history_text(add_step(steps, "call", **facts))
