@@ -12,10 +12,10 @@ from lidarkit.batch.models import FAR_FROM_GROUND
 from lidarkit.batch.run import Run
 from lidarkit.core.classes import GREEN, RED
 from lidarkit.core.cloud import class_name
+from lidarkit.documents.page import Chapter
 from lidarkit.io.info import cloud_facts
 from lidarkit.io.mosaic import Mosaic
 from lidarkit.plotting.display import Card, Result
-from lidarkit.quality.document import Chapter
 from lidarkit.quality.overview import write_overview
 from lidarkit.quality.report import AccuracyReport
 

@@ -13,6 +13,7 @@ from lidarkit import __version__
 from lidarkit.core.classes import GREEN, ORANGE, RED
 from lidarkit.core.files import PathLike, existing_file, inputs_of, replacing
 from lidarkit.core.history import is_simulated
+from lidarkit.documents.page import Chapter, write_document
 from lidarkit.errors import LidarkitError
 from lidarkit.io.exports import write_csv, write_layer
 from lidarkit.io.history_writing import with_history
@@ -20,7 +21,6 @@ from lidarkit.io.text import decode
 from lidarkit.plotting.display import Card, Result
 from lidarkit.quality.charts import sheet_map
 from lidarkit.quality.coverage import Coverage
-from lidarkit.quality.document import Chapter, write_document
 from lidarkit.quality.findings import COLUMNS, FAIL, NO_LIMIT, NOT_CHECKED, PASS, Measurements
 from lidarkit.quality.requirements import KINDS
 

@@ -11,11 +11,11 @@ from shapely import plotting
 
 from lidarkit.core.classes import BLUE, RED, SKY
 from lidarkit.core.history import is_simulated
+from lidarkit.documents.page import Chapter
 from lidarkit.errors import LidarkitError
 from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
 from lidarkit.plotting.pictures import draw_raster
 from lidarkit.quality.charts import add_key
-from lidarkit.quality.document import Chapter
 
 if TYPE_CHECKING:
     import geopandas

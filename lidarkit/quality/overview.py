@@ -8,9 +8,9 @@ import xarray as xr
 
 from lidarkit.core.classes import GREY
 from lidarkit.core.history import is_simulated, provenance
+from lidarkit.documents.page import Chapter, write_document
 from lidarkit.plotting.display import Card, Figure
 from lidarkit.plotting.pictures import draw_raster
-from lidarkit.quality.document import Chapter, write_document
 from lidarkit.quality.report import AccuracyReport
 
 

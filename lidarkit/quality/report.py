@@ -11,11 +11,11 @@ from lidarkit.core.classes import GREEN, RED
 from lidarkit.core.crs import crs_of
 from lidarkit.core.files import PathLike
 from lidarkit.core.history import is_simulated
+from lidarkit.documents.page import Chapter, write_document
 from lidarkit.errors import LidarkitError
 from lidarkit.io.exports import write_csv, write_layer
 from lidarkit.plotting.display import AxesLike, Card, Figure, Result
 from lidarkit.quality.charts import against_tolerance, histogram, residual_map
-from lidarkit.quality.document import Chapter, write_document
 from lidarkit.quality.specification import Specification
 
 if TYPE_CHECKING:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ import xarray as xr
 from scipy.special import ndtri
 
 from lidarkit.core.crs import height_unit
+from lidarkit.core.files import PathLike
 from lidarkit.core.history import is_simulated
 from lidarkit.core.raster import box_of, cell_area, gradient, raster_like, single_band, transform_of
 from lidarkit.core.regrid import regrid
+from lidarkit.documents.page import Chapter, write_document
 from lidarkit.errors import LidarkitError, require_between
 from lidarkit.geometry import variogram
 from lidarkit.plotting.display import AxesLike, Card, Figure, Result, figure_and_axes
@@ -82,6 +85,36 @@ class DemComparison(Result):
         scale = colour_scale(raster.values, "RdBu", (-reach, reach))
         figure.colorbar(scale, ax=panels, label="Difference (m)", shrink=0.8, extend="both")
         return figure
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the maps, the statistics by slope and the volumes as one .html report.
+
+        A file that was read is replaced only if you say to `overwrite`.
+        """
+        whole = self._statistics(np.zeros(self._slope.shape), {0: "All"}, "slope")
+        slopes = pd.concat([self.by_slope(), whole]).reset_index()
+        slopes.columns = ["Slope", "Cells", "Mean", "Median", "Deviation", "NMAD", "RMSE"]
+        volumes = self.volumes.rename(str.capitalize).map("{:z,.1f}".format).reset_index()
+        volumes.columns = ["Change", "Area (m²)", "Volume (m³)", "Uncertainty (m³)"]
+        first = "after the shift was removed" if self.shift else "with no shift removed"
+        chapters = [
+            Chapter(
+                "Differences",
+                f"The DEM minus the reference in metres, {first}, by the reference's slope. NMAD "
+                "is a standard deviation that outliers do not sway.",
+                table=slopes,
+                figures=[self.plot()],
+            ),
+            Chapter(
+                "Volumes",
+                "Only cells beyond the level of detection count. The uncertainty is at "
+                f"{100 * self._confidence:g}% confidence, and allows for errors that neighbouring "
+                "cells share.",
+                table=volumes,
+            ),
+        ]
+        title = "DEM comparison report"
+        return write_document(path, title, self._card(), chapters, self.difference, overwrite)
 
     def _statistics(self, groups: np.ndarray, names: Mapping[int, str], title: str) -> pd.DataFrame:
         values = self.difference.values.astype(float)

@@ -89,3 +89,12 @@ def test_mount_st_helens_lost_2_7_cubic_kilometres(tmp_path):
     found = lk.surface.compare_dems(*models)
     assert found.volumes.volume["lost"] == pytest.approx(2.7e9, rel=0.05)
     assert float(found.difference.min()) == pytest.approx(-1032, abs=10)
+
+
+def test_the_report_holds_the_figures_and_says_how_it_was_made(tmp_path):
+    found = lk.surface.compare_dems(raster_of(hills) + 0.25, raster_of(hills), coregister=False)
+    page = found.save(str(tmp_path / "new" / "change.html")).read_text(encoding="utf-8")
+    assert "<td>0.250</td>" in page and "no shift removed" in page and "data:image/png" in page
+    assert "compare_dems" in str(lk.history(tmp_path / "new" / "change.html"))
+    with pytest.raises(lk.LidarkitError, match=r"End the name in \.html"):
+        found.save(tmp_path / "change.tif")

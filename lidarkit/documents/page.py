@@ -9,11 +9,14 @@ import jinja2
 import pandas as pd
 
 from lidarkit import __version__
-from lidarkit.core.files import inputs_of, replacing
+from lidarkit.core.files import PathLike, inputs_of, replacing
 from lidarkit.core.history import is_simulated, sources
 from lidarkit.datasets.catalog import credit_for
+from lidarkit.errors import LidarkitError
 from lidarkit.io.histories import report_section
 from lidarkit.plotting.display import Card, Figure
+
+HTML = (".html", ".htm")
 
 
 @dataclass(frozen=True)
@@ -31,19 +34,22 @@ class Chapter:
 
 
 def write_document(
-    path: Path,
+    path: PathLike,
     title: str,
     verdict: Card,
     chapters: Sequence[Chapter],
     data: Any,
     overwrite: bool = False,
-) -> None:
+) -> Path:
     """Write a report on `data`, whose `attrs` tell its source files and whether it is simulated."""
+    path = Path(path).expanduser()
+    if path.suffix.lower() not in HTML:
+        raise LidarkitError(f"{path.name} cannot be written. End the name in .html.")
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
     )
     environment.filters["cell"] = _cell
-    page = environment.get_template("document.html").render(
+    page = environment.get_template("page.html").render(
         title=title,
         verdict=verdict,
         chapters=chapters,
@@ -54,6 +60,7 @@ def write_document(
     )
     with replacing(path, inputs_of(data, overwrite)) as temporary:
         temporary.write_text(page, encoding="utf-8")
+    return path
 
 
 def _cell(value: Any) -> str:

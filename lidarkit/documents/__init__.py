@@ -1,0 +1,1 @@
+"""The HTML reports of every topic. Nothing here is public."""
