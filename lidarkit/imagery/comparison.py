@@ -11,6 +11,7 @@ import xarray as xr
 from sklearn.model_selection import GroupKFold
 
 from lidarkit.core.classes import BLUE, GREEN, ORANGE
+from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError, require_count
 from lidarkit.imagery.accuracy import MapAccuracy, score_map, score_matrix
 from lidarkit.imagery.classification import train_classifier
@@ -37,7 +38,8 @@ class Comparison(Result):
     Attributes
     ----------
     scores : dict of MapAccuracy
-        By "spectra", "lidar" and "fused", like the next two.
+        By "spectra", "lidar" and "fused", like the next two. Without LiDAR there is only the
+        first, and without test cells there are no scores.
     maps, confidence : dict of xarray.DataArray
         From `compare_sources`.
     objects : geopandas.GeoDataFrame
@@ -58,7 +60,9 @@ class Comparison(Result):
 
     def plot(self, *, ax: AxesLike = None) -> Figure:
         """Each class's producer's and user's accuracy from each source."""
-        simulated = self.scores["fused"].simulated
+        if not self.scores:
+            raise LidarkitError("There are no accuracies to draw. Give compare_sources test cells.")
+        simulated = self.scores["spectra"].simulated
         figure, panels = figure_and_axes(ax, 9.6, 3.2, panels=2, simulated=simulated, sharey=True)
         titles = {
             "producers": "Producer's: found, of the true",
@@ -66,8 +70,8 @@ class Comparison(Result):
         }
         for axes, (column, title) in zip(panels, titles.items(), strict=True):
             table = pd.DataFrame({_TITLES[k]: s.classes[column] for k, s in self.scores.items()})
-            for n, (name, colour) in enumerate(zip(table, (ORANGE, GREEN, BLUE), strict=True)):
-                places = np.arange(len(table)) + 0.27 * (n - 1)
+            for n, (name, colour) in enumerate(zip(table, (ORANGE, GREEN, BLUE), strict=False)):
+                places = np.arange(len(table)) + 0.27 * (n - (len(self.scores) - 1) / 2)
                 axes.bar(places, 100 * table[name], 0.27, color=colour, label=name)
             axes.set_xticks(range(len(table)), map(literal, table.index), rotation=30, ha="right")
             axes.set(title=title, ylim=(0, 100))
@@ -76,10 +80,14 @@ class Comparison(Result):
         return figure
 
     def _card(self) -> Card:
+        if not self.scores:
+            note = "No cell was kept for testing, so the accuracy is unknown. Label more areas."
+            simulated = is_simulated(self.maps["spectra"])
+            return Card("Mapped, but not tested", notes=[note], color=ORANGE, simulated=simulated)
         facts = {
             _TITLES[k]: f"{s.overall:.1%}, kappa {s.kappa:.3f}" for k, s in self.scores.items()
         }
-        fused = self.scores["fused"]
+        fused = self.scores.get("fused", self.scores["spectra"])
         what = "test cells" if self.objects is None else "held-out objects"
         notes = [f"{fused.unmapped:,} more lack data in a source."] if fused.unmapped else []
         title = f"Overall accuracy on {fused.matrix.to_numpy().sum():,} {what}"
@@ -88,40 +96,41 @@ class Comparison(Result):
 
 def compare_sources(
     spectra: xr.DataArray,
-    lidar: xr.DataArray,
+    lidar: xr.DataArray | None,
     train: xr.DataArray,
-    test: xr.DataArray,
+    test: xr.DataArray | None,
     method: Any = None,
 ) -> Comparison:
     """Classify spectra, LiDAR and both with one method, and score all on the same cells.
 
     `train` and `test` are labels, as from `split_labels`, and `method` is that of `classify`.
+    If `lidar` is None the spectra are classified alone, and if `test` is, nothing is scored.
     """
-    spectra, lidar = Stack({"spectra": spectra, "lidar": lidar}).sources
-    train, test = class_map(train, "train", spectra), class_map(test, "test", spectra)
-    if shared := np.count_nonzero((train.values > 0) & (test.values > 0)):
+    given = {"spectra": spectra} | ({} if lidar is None else {"lidar": lidar})
+    sources: dict[str, Any] = dict(zip(given, Stack(given).sources, strict=True))
+    spectra = sources["spectra"]
+    train = class_map(train, "train", spectra)
+    test = None if test is None else class_map(test, "test", spectra)
+    if test is not None and (shared := np.count_nonzero((train.values > 0) & (test.values > 0))):
         raise LidarkitError(
             f"{shared:,} cells are in both train and test, which would flatter the result. Divide "
             "the labels with lk.imagery.split_labels."
         )
-    # Waveforms that were read from a file have lost the coordinate that says what they are.
-    lidar = (
-        lidar
-        if "metric" in lidar.coords
-        else lidar.assign_coords(metric=("band", range(len(lidar))))
-    )
-    sources = {"spectra": spectra, "lidar": lidar, "fused": [spectra, lidar]}
+    if (lidar := sources.get("lidar")) is not None:
+        # Waveforms that were read from a file have lost the coordinate that says what they are.
+        if "metric" not in lidar.coords:
+            lidar = lidar.assign_coords(metric=("band", range(len(lidar))))
+        sources |= {"lidar": lidar, "fused": [spectra, lidar]}
     results = {
         k: train_classifier(v, train, method).apply(v, check_bands=False)
         for k, v in sources.items()
     }
     maps = {k: result["classes"] for k, result in results.items()}
-    mapped = maps["fused"].values > 0
-    return Comparison(
-        {k: score_map(m.copy(data=m.values * mapped), test) for k, m in maps.items()},
-        maps,
-        {k: result["confidence"] for k, result in results.items()},
-    )
+    scores = {}
+    if test is not None:
+        mapped = maps.get("fused", maps["spectra"]).values > 0
+        scores = {k: score_map(m.copy(data=m.values * mapped), test) for k, m in maps.items()}
+    return Comparison(scores, maps, {k: result["confidence"] for k, result in results.items()})
 
 
 def compare_polygons(

@@ -72,14 +72,15 @@ def plot_spectra(
 def plot_bands(cube: xr.DataArray, *, ax: AxesLike = None) -> Figure:
     """A cube's ratio of signal to noise in each band, with the bad bands shaded."""
     snr = estimate_snr(cube)
-    centres, good = wavelengths(snr, "plot_bands"), good_bands(snr)
+    is_known, good = "wavelength" in snr.coords, good_bands(snr)
+    centres = wavelengths(snr, "plot_bands") if is_known else np.arange(len(snr)) + 1.0
     figure, (axes,) = figure_and_axes(ax, 9, 3, simulated=is_simulated(cube))
     axes.semilogy(centres, snr.where(snr > 0), color=BLUE, lw=1.2)
     width = np.abs(np.gradient(centres)) if len(centres) > 1 else np.ones(1)
     spans = np.c_[centres - width / 2, width][~good]
     axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color="#dddddd", zorder=0)
     title = f"{good.sum()} of {len(good)} bands are good; the bad ones are shaded"
-    axes.set(title=title, xlabel="Wavelength (nm)", ylabel="Signal / noise")
+    axes.set(title=title, xlabel="Wavelength (nm)" if is_known else "Band", ylabel="Signal / noise")
     return figure
 
 
