@@ -115,7 +115,9 @@ def test_the_layout_of_version_1_is_kept(tmp_path):
 
     for method in (None, "moi2012"):
         path = train_classifier([CUBE, LIDAR], LABELS, method).save(tmp_path / "a.npz")
-        json.loads(json.dumps(head_of(path)[0]), object_hook=note)
+        head = head_of(path)[0]
+        assert head.pop("lidarkit_history")  # It has a format of its own.
+        json.loads(json.dumps(head), object_hook=note)
     assert layout == {
         "Contextual": "levels max_cells",
         "Moi2012": "clump lidar_components shrinkage spectral_components",

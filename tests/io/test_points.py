@@ -45,6 +45,7 @@ def patch(path, position, form, *values):
 
 def records_of(data):
     listed = [*data.header.vlrs, *(data.header.evlrs or ())]
+    listed = [r for r in listed if r.user_id != "lidarkit"]  # Each file has its own history.
     return [(r.user_id, r.record_id, r.record_data_bytes()) for r in listed if r.record_id != 22204]
 
 
