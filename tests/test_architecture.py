@@ -185,6 +185,7 @@ UNPLACED = {
     "ground.Edits.profile_box",
     "surface.cut_profile",
     "survey.plot_strips",
+    "terrain.landslides.Inventory.split",
 }
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from lidarkit.batch.blocks import BLOCK, Part, block_of, gather, in_file_order
 from lidarkit.batch.workspace import Workspace, digest
+from lidarkit.core.attributes import Texts
 from lidarkit.core.cloud import HIGH_NOISE, LOW_NOISE
 from lidarkit.core.crs import with_crs
 from lidarkit.geometry.grid import Grid
@@ -106,7 +107,7 @@ class Chunk:
         cloud = xr.Dataset(
             {n: (("point", f"{n}_element")[: v.ndim], v[: ends[-1]]) for n, v in variables.items()},
             attrs={
-                "sources": tuple(dict.fromkeys(str(s.part.source.path) for s in self.shares)),
+                "sources": Texts(dict.fromkeys(str(s.part.source.path) for s in self.shares)),
                 "chunk": 1,
             },
         )

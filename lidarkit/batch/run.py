@@ -19,6 +19,7 @@ from lidarkit.batch.histories import Histories
 from lidarkit.batch.index import Source, file_table
 from lidarkit.batch.runner import Runner
 from lidarkit.batch.workspace import Workspace
+from lidarkit.core.attributes import Texts
 from lidarkit.core.cloud import describe_set_aside, warn_of_counts
 from lidarkit.core.crs import Units, crs_units
 from lidarkit.errors import LidarkitError, warn
@@ -62,7 +63,7 @@ class Run:
     def origin(self) -> dict[str, Any]:
         """The `attrs` of whatever is made from the survey."""
         simulated = {"simulated": 1} if any(source.simulated for source in self.sources) else {}
-        return {"sources": tuple(str(source.path) for source in self.sources)} | simulated
+        return {"sources": Texts(str(source.path) for source in self.sources)} | simulated
 
     @cached_property
     def histories(self) -> Histories:

@@ -67,8 +67,8 @@ def reproject(
     box = ends[0][0], ends[0][1], ends[1][0], ends[1][1]
     transformer = transformer_between(*flat, box=box, grid=grid, approximate=approximate)
     scale = height_unit(data) / crs_units(target).vertical
-    if source.is_compound and len(target.axis_info) == 2 and scale == 1:
-        vertical = source.sub_crs_list[1]
+    if source.is_compound and len(target.axis_info) == 2:
+        vertical = _in_unit(source.sub_crs_list[1], crs_units(target).vertical)
         compound = pyproj.crs.CompoundCRS(f"{target.name} + {vertical.name}", [target, vertical])
         target = parse_crs(compound.to_wkt())
 
@@ -92,6 +92,19 @@ def reproject(
         (x, y), z = transformer.transform(x, y), z * scale
     _require_placed(x, y, data, source, target)
     return with_crs(data.assign(x=("point", x), y=("point", y), z=("point", z)), target)
+
+
+def _in_unit(vertical: pyproj.CRS, metres: float) -> pyproj.CRS:
+    """A system of heights on the same datum, whose unit is so many metres."""
+    vertical = vertical.source_crs if vertical.is_bound and vertical.source_crs else vertical
+    if vertical.axis_info[0].unit_conversion_factor == metres:
+        return vertical
+    system = {key: part for key, part in vertical.to_json_dict().items() if key != "id"}
+    unit = {"type": "LinearUnit", "name": unit_name(metres), "conversion_factor": metres}
+    system["coordinate_system"]["axis"][0]["unit"] = "metre" if metres == 1 else unit
+    system["name"] = vertical.name.partition(" (")[0]
+    changed = pyproj.CRS.from_json_dict(system)
+    return pyproj.CRS.from_epsg(code) if (code := changed.to_epsg()) else changed
 
 
 def in_system_of(dem: xr.DataArray, like: xr.DataArray) -> xr.DataArray:

@@ -135,6 +135,10 @@ class Live(View):
     def _setting(self) -> dict[str, Any]:
         return self._fixed
 
+    def _retire(self, successor: View) -> None:
+        super()._retire(successor)
+        self._value = self._shown = self._error = None  # Its widgets would keep them in memory.
+
     def _outdated(self) -> None:
         self._say(WORKING)
         self._changes.changed()

@@ -232,7 +232,7 @@ class Scene(View):
     def _surface(self, raster: xr.DataArray) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
         raster = thinned(raster, int(self._max_points**0.5) + 1)
         colours, scale = paint(raster, *self._scale)
-        label = quantity(raster, "Height")
+        label = quantity(raster)
         if isinstance(self._drape, xr.DataArray):
             drape = drawable(self._drape, "A scene")
             as_is = (0, 255) if drape.ndim == 3 and drape.dtype == np.uint8 else None
@@ -244,7 +244,7 @@ class Scene(View):
             colours = np.where(over[..., 3:] > 0, over * (0.55 + 0.45 * shade / 255), shade).astype(
                 np.uint8
             )
-            label = quantity(drape, str(drape.name or "Value"))
+            label = quantity(drape)
         known = raster.notnull().values
         node = np.where(known, known.cumsum().reshape(known.shape) - 1, -1)
         faces = np.stack([node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]], -1).reshape(

@@ -109,3 +109,17 @@ def test_web_mercator_is_reported(tmp_path):
             lk.batch.Survey([tile(tmp_path, f"{n}.las", web, n) for n in (0, 20)]).coverage().notes
         )
     assert sum("Web Mercator" in note for note in notes) == 1
+
+
+@pytest.mark.parametrize("target", ["EPSG:26910", "EPSG:2992"])
+def test_a_vertical_datum_outlasts_a_change_of_unit(target, tmp_path):
+    feet = raster_of(lambda x, y: 0 * x + 1000.0, crs=None)
+    feet = feet.assign_coords(x=feet.x + 7_300_000, y=feet.y - 2_100_000)
+    moved = lk.reproject(feet.rio.write_crs("EPSG:2913+6360"), target)
+    moved = lk.read_raster(lk.write_raster(moved, tmp_path / "moved.tif"))
+    metres = 1000 * 1200 / 3937
+    assert float(moved.median()) == pytest.approx(
+        metres if target == "EPSG:26910" else metres / 0.3048
+    )
+    with pytest.raises(lk.LidarkitError, match="different datums"):
+        lk.surface.merge_rasters([moved, moved.rio.write_crs(f"{target}+5702")])

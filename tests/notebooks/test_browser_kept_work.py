@@ -47,7 +47,7 @@ pathlib.Path("state.json").write_text(json.dumps(state))
 lk.write_raster(lk.make_dem(editor.cloud), f"{OUTPUT}/dem.tif")
 """,
 ]
-TRIANGLE = [(0.46, 0.3), (0.56, 0.3), (0.5, 0.6)]
+TRIANGLE = [(0.46, 0.45), (0.56, 0.45), (0.5, 0.7)]  # Clear of the drawing tools.
 
 
 def test_every_view_survives_a_crash_and_exports_what_it_shows(tmp_path):

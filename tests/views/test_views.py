@@ -189,7 +189,7 @@ def test_a_scene_shows_clouds_and_surfaces_and_snaps_a_pick(survey, has_vtk, mon
     assert f"z {point.z.item():.2f}" in text_of(view)
     view.show(survey.isel(point=slice(0)))
     view.show(lk.make_dem(survey), color=lk.make_dsm(survey))
-    assert "dsm (m)" in text_of(view)
+    assert "Surface height (m)" in text_of(view)
 
 
 @pytest.mark.parametrize(
