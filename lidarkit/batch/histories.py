@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from lidarkit.core.recording import current_steps, described, history_text
-from lidarkit.core.steps import Steps, add_step, last, leading_to
+from lidarkit.core.steps import Steps, add_step, encode, last, leading_to
 
 # These only change the report.
 _OF_THE_REPORT = ("checkpoints", "spec")
@@ -22,13 +22,18 @@ class Histories:
         self._steps = current_steps() or {}
         self._files: dict[Path, tuple[dict[str, Any], Steps]] = {}
 
-    def of(self, inputs: Iterable[Path]) -> str | None:
-        """The history, as text, of an output that is made from some of the survey's files."""
+    def of(self, inputs: Iterable[Path], **used: Any) -> str | None:
+        """The history, as text, of an output that is made from some of the survey's files.
+
+        `used` is what it rests on in place of some of the job's arguments: None if on nothing.
+        """
         if not self._steps:
             return None
         job = self._steps[last(self._steps)["step"]]
         arguments = {k: v for k, v in job.get("arguments", {}).items() if k not in _OF_THE_REPORT}
         steps: Steps = {}
+        arguments = {k: v for k, v in arguments.items() if k not in used}
+        arguments |= {k: encode(v, steps) for k, v in used.items() if v is not None}
         files = []
         for path in inputs:
             if path not in self._files:

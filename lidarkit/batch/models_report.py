@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lidarkit.batch.models import FAR_FROM_GROUND
+from lidarkit.batch.models import FAR_FROM_GROUND, Settings
 from lidarkit.batch.run import Run
 from lidarkit.core.classes import GREEN, RED
 from lidarkit.core.cloud import class_name
 from lidarkit.documents.page import Chapter
+from lidarkit.errors import warn
 from lidarkit.io.info import cloud_facts
 from lidarkit.io.mosaic import Mosaic
 from lidarkit.plotting.display import Card, Result
@@ -49,6 +50,7 @@ class Models(Result):
     accuracy: AccuracyReport | None
     notes: tuple[str, ...]
     _run: Run
+    _made_with: dict[str, str]
     _aside: dict[str, str]
 
     @property
@@ -66,10 +68,32 @@ class Models(Result):
         facts = {
             "Points": f"{sum(s.count for s in run.sources):,} in {len(run.sources):,} files",
             "Chunks": f"{run.made:,} made, {run.reused:,} already up to date",
+            **self._made_with,
         }
         title = f"Models made, but {len(self.problems)} of the files had to be left out"
         title, colour = (title, RED) if self.problems else ("Models made", GREEN)
         return Card(title, facts | self._aside, self.problems, colour, "simulated" in run.origin)
+
+
+def describe_settings(
+    run: Run, settings: Settings, results: Sequence[dict[str, Any]]
+) -> dict[str, str]:
+    """The filter, the interpolator and what the edits did. It warns if they all missed."""
+    facts = {
+        "Ground filter": str(settings.method or "none: the files' own classes"),
+        "Interpolator": str(settings.interpolator),
+    }
+    if edits := settings.edits:
+        touching = set().union(*(result["edits"] for result in results))
+        inside = sum(step in touching for step in edits._steps)
+        changed = sum(result["edited"] for result in results)
+        facts["Edits"] = (
+            f"{inside:,} of {len(edits):,} lie on the survey; {changed:,} points changed"
+        )
+        if not inside:
+            run.remarks.append(edits._missed("The survey"))
+            warn(run.remarks[-1])
+    return facts
 
 
 def write_report(models: Models, results: Sequence[dict[str, Any]], distance: Mosaic) -> None:
@@ -95,6 +119,7 @@ def write_report(models: Models, results: Sequence[dict[str, Any]], distance: Mo
         text = "The models lack the points of these files."
         chapters.insert(0, Chapter("Files that were left out", text, notes=models.problems))
     facts = {
+        **models._made_with,
         "Grid": f"{rows:,} rows × {columns:,} columns of {cell:.4g} m",
         "Empty": f"{1 - filled / (rows * columns):.1%} of the cells: water, voids or no survey",
         "Bridged": f"{bridged / (rows * columns):.1%} of the cells lie more than "

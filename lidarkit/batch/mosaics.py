@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -27,10 +28,10 @@ def save_pieces(work: Workspace, key: str, rasters: Mapping[str, xr.DataArray]) 
 
 
 def mosaic_task(
-    run: Run, pieces: Sequence[Path], path: Path, box: Box | None = None
+    run: Run, pieces: Sequence[Path], path: Path, box: Box | None = None, **used: Any
 ) -> Callable[[], None] | None:
-    """The task that writes a mosaic, unless it is up to date."""
-    history = run.histories.of(source.path for source in run.sources)
+    """The task that writes a mosaic, unless it is up to date. `used` is as for `Histories.of`."""
+    history = run.histories.of((source.path for source in run.sources), **used)
     names = [piece.name for piece in pieces]
     run.keys.add(key := digest("mosaic", path.name, names, box, history))
     if run.work.is_published(path, key):

@@ -14,7 +14,7 @@ from lidarkit.batch import models as modelling
 from lidarkit.batch import mosaics
 from lidarkit.batch.blocks import BLOCK
 from lidarkit.batch.index import file_table, index_files, list_files, refuse_inputs, stem_of
-from lidarkit.batch.models_report import Models, write_report
+from lidarkit.batch.models_report import Models, describe_settings, write_report
 from lidarkit.batch.run import NothingToDo, Run
 from lidarkit.batch.runner import open_runner
 from lidarkit.batch.workspace import discard_workspace, open_workspace
@@ -39,6 +39,7 @@ from lidarkit.quality.specification import read_spec
 if TYPE_CHECKING:
     import geopandas
 
+    from lidarkit.ground import Edits
     from lidarkit.quality.coverage import Coverage
 
 
@@ -111,6 +112,8 @@ class Survey(Result):
         *,
         cell: float = 1.0,
         method: Any = None,
+        interpolator: Any = None,
+        edits: "Edits | PathLike | None" = None,
         keep_classes: bool = False,
         checkpoints: pd.DataFrame | None = None,
         spec: PathLike = "moi2012",
@@ -128,6 +131,10 @@ class Survey(Result):
             The cell size in metres.
         method : optional
             The ground filter, as for `lk.classify_ground`.
+        interpolator : optional
+            How the DEM passes between the ground points, as the `method` of `lk.make_dem`.
+        edits : lk.ground.Edits or path, optional
+            Corrections by hand, applied after the filter or to the classes that are kept.
         keep_classes : bool
             Use the files' own ground class, unfiltered.
         checkpoints, spec : optional
@@ -137,8 +144,7 @@ class Survey(Result):
         """
         require_positive("metres", cell=cell)
         require_between(0, 1000, "metres", buffer=buffer)
-        if keep_classes and method is not None:
-            raise LidarkitError("keep_classes=True runs no filter, so it takes no method.")
+        settings = modelling.Settings.checked(cell, method, keep_classes, interpolator, edits)
         out, specification = Path(out).expanduser().absolute(), read_spec(spec)
         inputs = [*self._paths, specification.path]
         if checkpoints is not None:
@@ -153,11 +159,11 @@ class Survey(Result):
         refuse_inputs([dem, dsm, report, *names], inputs)
         note_written(dem, dsm)
 
-        settings = modelling.Settings(float(cell), method, bool(keep_classes))
         with self._run(out, "dem") as run:
             results, distance = modelling.make_models(run, out, settings, self._chunk, buffer)
             if repeats := sum(result["repeats"] for result in results):
                 run.remarks.append(f"{repeats:,} points repeat another's x, y and z.")
+            made_with = describe_settings(run, settings, results)
             set_aside, accuracy = run.report_set_aside(), None
             if checkpoints is not None:
                 accuracy = check_surface(*surface_of(Mosaic([dem])), checkpoints, specification)
@@ -170,6 +176,7 @@ class Survey(Result):
                 accuracy=accuracy,
                 notes=tuple(run.remarks),
                 _run=run,
+                _made_with=made_with,
                 _aside={"Set aside": set_aside} if set_aside else {},
             )
             write_report(models, results, distance)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -45,9 +46,19 @@ class _Step:
     distance: Range | None = None
     height: Range | None = None
 
+    @cached_property
+    def geometry(self) -> shapely.Geometry:
+        return shapely.from_wkt(self.shape)
+
+    @property
+    def reach(self) -> float:
+        """How many metres from its shape the selection ends."""
+        return (self.width or 0) / 2
+
     def select(self, cloud: xr.Dataset) -> tuple[np.ndarray, bool]:
         """Indices of the selected points, and whether the shape holds any point at all."""
         x, y, z = coordinates(cloud, "An edit")
+        # Not `geometry`: a shape gets prepared below, and then threads cannot share it.
         shape = shapely.from_wkt(self.shape)
         if self.width and self.distance and self.height:
             numbered = cloud[["x", "y", "z"]].assign(index=("point", np.arange(len(x))))
@@ -134,15 +145,9 @@ class Edits(Result):
     def apply(self, cloud: xr.Dataset) -> xr.Dataset:
         """The cloud after all steps. Withheld and virtual points never become ground."""
         coordinates(cloud, "Edits.apply")
-        cloud, touched = with_classes(cloud, classes := classes_of(cloud).copy()), False
-        for step in self._steps:
-            index, overlaps = step.select(cloud)
-            classes[index], touched = step.to, touched or overlaps
-        if self._steps and not touched:
-            warn(
-                f"{name_of(cloud)} lies outside all {len(self)} edits. They may be for another "
-                "tile or CRS."
-            )
+        cloud, touching = self._replayed(cloud)
+        if self._steps and not any(touching):
+            warn(self._missed(name_of(cloud)))
         return cloud
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
@@ -206,6 +211,24 @@ class Edits(Result):
 
     def __len__(self) -> int:
         return len(self._steps)
+
+    def _replayed(self, cloud: xr.Dataset) -> tuple[xr.Dataset, list[bool]]:
+        """The cloud after all steps, and for each step whether its shape holds any point."""
+        cloud, touching = with_classes(cloud, classes := classes_of(cloud).copy()), []
+        for step in self._steps:
+            index, overlaps = step.select(cloud)
+            classes[index] = step.to
+            touching.append(overlaps)
+        return cloud, touching
+
+    def _missed(self, name: str) -> str:
+        return f"{name} lies outside all {len(self)} edits. They may be for another tile or CRS."
+
+    def _within(self, box: Sequence[float], unit: float) -> Self:
+        """The steps that can reach into a box, in coordinates whose `unit` is so many metres."""
+        area = shapely.box(*box)
+        near = (s for s in self._steps if shapely.dwithin(s.geometry, area, s.reach / unit))
+        return replace(self, _steps=tuple(near))
 
     def _as_calls(self) -> list[tuple[str, dict[str, Any]]]:
         """The calls that make these edits, for a history."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from lidarkit.errors import require_count, require_positive
+from lidarkit.errors import LidarkitError, require_count, require_positive
 from lidarkit.geometry.kernels import thread_count
 from lidarkit.geometry.pivoting import tin_heights
 from lidarkit.geometry.planes import fit_planes
@@ -92,6 +92,16 @@ class LinearPrediction:
 
 
 Interpolation = TIN | InverseDistance | LinearPrediction
+
+
+def checked_interpolation(method: Interpolation | None, name: str = "method") -> Interpolation:
+    """The interpolator itself, or the default for None. `name` is that of the argument."""
+    if not isinstance(method, Interpolation | None):
+        raise LidarkitError(
+            f"{name} must be lk.surface.TIN(), InverseDistance() or LinearPrediction(), not "
+            f"{method!r}."
+        )
+    return method or TIN()
 
 
 def _neighbourhoods(

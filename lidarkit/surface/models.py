@@ -27,7 +27,7 @@ from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.geometry.extent import find_strays, mean_spacing
 from lidarkit.geometry.grid import Grid, empty_areas
 from lidarkit.geometry.tin import Tin
-from lidarkit.surface.interpolation import TIN, Interpolation
+from lidarkit.surface.interpolation import Interpolation, checked_interpolation
 
 _TOLERATED_CELLS = 4_000_000
 
@@ -73,12 +73,7 @@ def make_dem(
     >>> lk.make_dem(cloud, cell=2.0).shape
     (50, 50)
     """
-    method = TIN() if method is None else method
-    if not isinstance(method, Interpolation):
-        raise LidarkitError(
-            "method must be lk.surface.TIN(), InverseDistance() or LinearPrediction(), not "
-            f"{method!r}."
-        )
+    method = checked_interpolation(method)
     require_positive("metres", cell=cell, max_void=max_void, max_span=max_span)
     x, y, z = coordinates(cloud, "make_dem")
     units = metric_units(cloud, "make_dem")
