@@ -75,7 +75,8 @@ class Watcher:
 @contextmanager
 def reading() -> Iterator[dict[Signal, int]]:
     """Note the signals that a block reads, and keep them from any action around it."""
-    _reading.append(seen := {})
+    seen: dict[Signal, int] = {}
+    _reading.append(seen)
     try:
         yield seen
     finally:

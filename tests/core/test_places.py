@@ -115,7 +115,7 @@ def test_web_mercator_is_reported(tmp_path):
 def test_a_vertical_datum_outlasts_a_change_of_unit(target, tmp_path):
     feet = raster_of(lambda x, y: 0 * x + 1000.0, crs=None)
     feet = feet.assign_coords(x=feet.x + 7_300_000, y=feet.y - 2_100_000)
-    moved = lk.reproject(feet.rio.write_crs("EPSG:2913+6360"), target)
+    moved = lk.reproject(feet.rio.write_crs("EPSG:2269+6360"), target)
     moved = lk.read_raster(lk.write_raster(moved, tmp_path / "moved.tif"))
     metres = 1000 * 1200 / 3937
     assert float(moved.median()) == pytest.approx(
