@@ -148,3 +148,18 @@ def test_unlabelled_objects_get_a_class_and_those_without_data_are_reported():
     pd.testing.assert_series_equal(
         found["predicted"], crowns["class"][:176], check_names=False, check_dtype=False
     )
+
+
+def test_a_comparison_does_without_lidar_and_without_test_cells():
+    spectra, height, train, test = fields()
+    alone = compare_sources(
+        spectra, None, train % 2 + (train > 0), test % 2 + (test > 0), "moi2012"
+    )
+    assert list(alone.maps) == ["spectra"] and alone.scores["spectra"].overall > 0.97
+    assert "Spectra alone" in repr(alone) and alone.plot().axes[0].patches
+
+    untested = compare_sources(spectra, height, train, None, "maximum_likelihood")
+    assert score_map(untested.maps["fused"], test).overall > 0.97
+    assert untested.table.empty and "not tested" in repr(untested)
+    with pytest.raises(lk.LidarkitError, match="test cells"):
+        untested.plot()

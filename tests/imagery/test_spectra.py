@@ -119,3 +119,9 @@ def test_a_chart_leaves_out_bad_bands_and_takes_names_literally():
     figure = plot_spectra({"Field": spectra})
     np.testing.assert_array_equal(figure.axes[0].lines[0].get_ydata(), [1, np.nan])
     assert figure.data_url().startswith("data:image/png")
+
+
+def test_bands_without_wavelengths_are_charted_by_number():
+    values = np.random.default_rng(0).normal(10, 1, (4, 8, 8))
+    (axes,) = lk.imagery.spectra.plot_bands(xr.DataArray(values, dims=("band", "y", "x"))).axes
+    assert axes.get_xlabel() == "Band" and list(axes.lines[0].get_xdata()) == [1, 2, 3, 4]
