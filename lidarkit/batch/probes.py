@@ -29,7 +29,7 @@ class StripPairs:
         cloud, rows = cloud.isel(point=points.own), []
         for slope in (FLAT, SLOPING):
             with suppress(LidarkitError):  # One strip here, or no such ground.
-                pairs = compare_strips(cloud, max_slope=slope).assign(max_slope=slope)
+                pairs = compare_strips(cloud, max_slope=slope, widen=False).assign(max_slope=slope)
                 rows += pairs.to_dict("records")
                 if set(points.own_strips) <= compared(pairs):
                     break

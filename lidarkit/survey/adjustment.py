@@ -7,34 +7,34 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.special import chdtri
 
 from lidarkit.core.cloud import set_aside_facts
 from lidarkit.core.crs import crs_of
 from lidarkit.core.history import provenance
 from lidarkit.errors import LidarkitError, require_between, require_positive, warn
 from lidarkit.survey.corrections import StripAdjustment
+from lidarkit.survey.datum import choose_datum, comparable
 from lidarkit.survey.ground_control import Control
-from lidarkit.survey.least_squares import normal_matrix
-from lidarkit.survey.matching import Match, Model, Values, differences, first_ties, match
+from lidarkit.survey.matching import Match, Model, Values, differences, match, require_ties
 from lidarkit.survey.strip_errors import ANGLES, DRIFTS, PRIORS, SCALE, SHIFTS, TILTS, corrected
 from lidarkit.survey.strips import (
     Points,
     Strips,
+    listed,
     metres_per_unit,
     overlapping_strips,
     points_of,
     solid_points,
 )
-from lidarkit.survey.ties import Ties, find_ties, tie_points
+from lidarkit.survey.ties import ENOUGH_PLANES, find_ties, search_ties
 from lidarkit.survey.track import measured_rows, track_for
+from lidarkit.survey.validation import is_worthwhile
 
 _STEP = "adjust_strips"
 _USUAL_SLIP = 0.02  # Metres by which well-calibrated strips differ sideways.
 _USUAL_SMILE = 0.3  # Metres by which a swath curls up or down, a kilometre from its middle.
 _UNKNOWN_DATUM = 100.0  # Metres: control may move the whole block as far as a geoid is high.
+_FAR_BEYOND = 5.0  # Times its prior, from which a correction is no ordinary error of a strip.
 
 
 def adjust_strips(
@@ -54,8 +54,9 @@ def adjust_strips(
     all share a mirror `scale`. Without one, each gets `dz`, `tilt_x` and `tilt_y`.
 
     Overlaps show only differences, so a datum holds the block in place: the `fixed` strips, the
-    `control`, or else the rule that shifts and tilts average zero. Without control, strips that
-    agree within their noise get no corrections.
+    `control`, or else the rule that shifts and tilts average zero. A strip that could not be
+    compared has no part in it. Without control, corrections are kept only if they also bring
+    together planes that they were not fitted on. One of over five times its prior gives a warning.
 
     Parameters
     ----------
@@ -76,7 +77,8 @@ def adjust_strips(
         Standard deviations by parameter, in place of the usual ones. Zero leaves a parameter out,
         as in ``{"tilt_x": 0, "tilt_y": 0}`` for shifts alone.
     patch : float, optional
-        The side of a plane in metres. By default, what holds about 20 points of a strip.
+        The side of a plane in metres. By default, what holds about 20 points of a strip; where
+        that gives few planes, as on steep or wooded land, other sizes are tried.
     """
     require_positive("metres", control_error=control_error)
     strips = overlapping_strips(cloud, _STEP)
@@ -84,13 +86,17 @@ def adjust_strips(
     own = _chosen_priors(priors or {}, track is not None, horizontal)
     shared = {"scale": own.pop("scale")} if "scale" in own else {}
     held = _held_strips(fixed, strips)
-    rows = np.flatnonzero(solid_points(cloud, strips))
-    points, side = tie_points(cloud, strips, rows, patch, _STEP, timed=track is not None)
-    before = first_ties(cloud, points, side)
-    marks = None
+    points, side, before, low_plants = search_ties(cloud, strips, patch, _STEP, timed=bool(track))
+    tied, before = comparable(points, before, side)
+    require_ties(cloud, points, side, before)
+    points, compared = tied, np.isin(np.arange(len(strips.ids)), before.patches.strip)
+    marks, controlled = None, np.zeros(len(strips.ids), bool)
     if control is not None:
+        rows = np.flatnonzero(solid_points(cloud, strips))
         marks = Control.gather(control, control_error, cloud, strips, rows, side, track is not None)
-    del rows
+        marks = marks.trusting(compared)
+        controlled[marks.planes(marks.points).strip] = True
+        del rows
     extents, pivots, across = _outlines(cloud, strips)
 
     def move(points: Points, values: Values) -> np.ndarray:
@@ -109,50 +115,78 @@ def adjust_strips(
         shared["smile"] = _USUAL_SMILE
     if held.any():
         shared.pop("scale", None)  # It would move the fixed strips too.
-    elif marks and "dz" in own:
+    if marks and "dz" in own and not held[compared].any():
         shared["dz"] = _UNKNOWN_DATUM
-    model = Model(move, len(strips.ids), own, shared)
-    controlled = np.zeros(model.strips, bool)
-    if marks:
-        controlled[marks.planes(marks.points).strip] = True
-    constraints, notes = _datum(model, before, strips, held, controlled)
+    lifted = ~held & (controlled | controlled[compared].any())
+    model = Model(move, len(strips.ids), own, shared, {"dz": lifted})
+    constraints, datum, notes = choose_datum(model, before, strips.ids, held, controlled)
 
-    def solved(model: Model) -> Match:
+    def solved(model: Model, constraints: np.ndarray) -> Match:
         anchor = partial(marks.anchors, model) if marks else None
         slip = 0.0 if horizontal or track else _USUAL_SLIP
         return match(model, points, side, before, constraints=constraints, anchor=anchor, slip=slip)
 
-    found = solved(model)
+    found = solved(model, constraints)
     usual_tilts = not (track or TILTS.keys() & (priors or {}).keys())
     if usual_tilts and (excess := _excess_of_tilts(model, found, constraints)) > 1.5:
         model = replace(model, own=own | {name: excess * own[name] for name in TILTS})
-        found = solved(model)
-
-    if not marks and not _is_significant(model, found):
-        found = found._replace(unknowns=0 * found.unknowns)
-        notes.append("The strips agree within their noise, so no correction is made.")
+        found = solved(model, constraints)
 
     reported = [name for name in PRIORS if name in reported and name in model.names]
-    values = {name: model.values(found.unknowns)[name] for name in reported}
+    uncertain = model.deviations(found.solution.covariance)
+    if not marks and not is_worthwhile(model, found, constraints, _applied(model), low_plants):
+        plain = replace(model, own={n: own[n] for n in own if n == "dz"}, shared={})
+        rules = constraints[:, model.columns("dz")] if plain.own else constraints[:0]
+        rules = rules[rules.any(axis=1)]
+        shifted = solved(plain, rules) if plain.own and plain.size < model.size else None
+        if shifted and is_worthwhile(plain, shifted, rules, _applied(plain), low_plants):
+            model, found = plain, shifted
+            uncertain |= model.deviations(found.solution.covariance)
+            notes.append("Only dz is corrected, as the rest did not help on planes left out.")
+        else:
+            found = found._replace(unknowns=0 * found.unknowns)
+            notes.append(
+                "The strips agree within their noise, or as well as these parameters can make "
+                "them, so no correction is made."
+            )
+    if before.planes < ENOUGH_PLANES:
+        notes.append(f"The strips share only {before.planes} planes. A larger area would be surer.")
+    if low_plants:
+        notes.append("There was too little open ground, so low vegetation counts as ground.")
+
+    estimates = model.values(found.unknowns)
+    values = {name: estimates.get(name, np.zeros(model.strips)) * ~held for name in reported}
     index = pd.Index(strips.ids, name="strip")
     parameters = pd.DataFrame(values, index)
-    deviations = pd.DataFrame(model.deviations(found.solution.covariance), index)[reported]
+    deviations = pd.DataFrame(uncertain, index)[reported]
     parameters.loc[held], deviations.loc[held] = 0.0, 0.0  # Exactly, and not within rounding.
     parameters.attrs = deviations.attrs = provenance(
         cloud, *([] if trajectory is None else [trajectory])
     )
     after = find_ties(model.moved(points, values), side)
-    datum = [f"strip {strip} fixed" for strip in strips.ids[held]]
+    movement = pd.Series(
+        _movements(cloud, strips, model, values, bool(track)), index, name="movement"
+    )
+    movement.attrs = dict(parameters.attrs)
+    # What control adds to all strips alike is a change of datum, which may be of any size.
+    lift = _UNKNOWN_DATUM * found.unknowns[-1] * lifted if "dz" in model.shared else 0.0
+    errors = parameters.assign(dz=parameters["dz"] - lift) if "dz" in parameters else parameters
+    if doubt := _far_beyond(errors, shared | own, movement):
+        warn(doubt)
     if marks:
-        datum.append(f"{len(found.solution.anchor_weights)} control points")
+        datum = ", ".join(
+            filter(None, [datum, f"{len(found.solution.anchor_weights)} control points"])
+        )
     return StripAdjustment(
         parameters,
         deviations,
         extents.set_axis(index),
-        ", ".join(datum) or "shifts and tilts average zero",
+        datum,
         differences(cloud, strips, before=before, after=after),
         marks.report(model, values) if marks else None,
-        tuple(notes),
+        (*notes, *[doubt] * bool(doubt)),
+        movement,
+        _is_doubtful=bool(doubt),
         _crs=crs_of(cloud),
         _aside=set_aside_facts(cloud),
         _by_time=strips.by_time,
@@ -188,12 +222,40 @@ def _excess_of_tilts(model: Model, found: Match, constraints: np.ndarray) -> flo
     return float(np.sqrt((found.unknowns[columns] ** 2).sum() / max(determined, 1)))
 
 
-def _is_significant(model: Model, found: Match) -> bool:
-    """Whether the corrections together remove more misfit than chance would, at 99%."""
-    ties, solution = found.ties, found.solution
-    normal = normal_matrix(model.design(ties.centres, ties.gradient), ties.plane, solution.weights)
-    freedom = max(np.sum(solution.covariance * normal), 1)
-    return bool(found.unknowns @ normal @ found.unknowns > chdtri(freedom, 0.01))
+def _applied(model: Model) -> np.ndarray:
+    """Mask of the unknowns that will move the points."""
+    own = np.ones(model.size - len(model.shared), bool)
+    return np.r_[own, [name != "smile" for name in model.shared]].astype(bool)
+
+
+def _movements(
+    cloud: xr.Dataset, strips: Strips, model: Model, values: Values, timed: bool
+) -> np.ndarray:
+    """For each strip, the metres that its furthest-moved point travels."""
+    largest, count = np.zeros(model.strips), len(strips.member)
+    for start in range(0, count, 500_000) if any(map(np.any, values.values())) else ():
+        rows = start + np.flatnonzero(strips.member[start : start + 500_000] >= 0)
+        points = points_of(cloud, strips.member, rows, _STEP, timed=timed)
+        travel = np.linalg.norm(model.moved(points, values).xyz - points.xyz, axis=0)
+        np.maximum.at(largest, points.strip, travel)
+    return largest
+
+
+def _far_beyond(errors: pd.DataFrame, priors: Mapping[str, float], movement: pd.Series) -> str:
+    """What to say of corrections that their priors all but rule out, if there are any."""
+    ratios = errors.abs() / pd.Series(priors)[errors.columns]
+    if not (beyond := ratios > _FAR_BEYOND).any(axis=None):
+        return ""
+    name = str(ratios.max().idxmax())
+    strip, size = ratios[name].idxmax(), errors[name].abs().max()
+    return (
+        f"The correction {name} of strip {strip} is {ratios[name].max():.0f} times its prior of "
+        f"{priors[name]:g}, and points move by up to {movement.max():.2f} m. Over {_FAR_BEYOND:g} "
+        f"times their prior are {', '.join(errors.columns[beyond.any()])} in these strips: "
+        f"{listed(errors.index[beyond.any(axis=1)].to_numpy())}. Check the calibration, the "
+        "trajectory and each strip's height datum, and look at a profile. If errors this large "
+        f"are expected, say so with priors={{'{name}': {size:.2g}}}."
+    )
 
 
 def _held_strips(fixed: int | Sequence[int], strips: Strips) -> np.ndarray:
@@ -233,37 +295,3 @@ def _outlines(cloud: xr.Dataset, strips: Strips) -> tuple[pd.DataFrame, Points, 
         extents = extents.assign(time=middle["time"], start=low["time"], end=high["time"])
     pivots = Points(middle[["x", "y"]].to_numpy().T, np.array(numbers), middle["time"].to_numpy())
     return extents, pivots, np.array([-np.sin(along), np.cos(along)])
-
-
-def _datum(
-    model: Model, ties: Ties, strips: Strips, held: np.ndarray, controlled: np.ndarray
-) -> tuple[np.ndarray, list[str]]:
-    """Rows that must be zero when multiplied by the unknowns, and what the user should know."""
-    a, b = (ties.patches.strip[rows] for rows in ties.patches.pairs())
-    links = sparse.coo_array((np.ones(len(a)), (a, b)), (model.strips, model.strips))
-    group = connected_components(links, directed=False)[1]
-    alone = (np.bincount(group)[group] == 1) & ~controlled & ~held
-    rules = [(name, [int(strip)]) for name in model.own for strip in np.flatnonzero(held | alone)]
-    blocks = [np.flatnonzero(group == number) for number in np.unique(group[~alone])]
-    for block in blocks:
-        if not held[block].any():
-            free = ("dz", *TILTS) if controlled[block].any() else ()
-            names = [name for name in (*SHIFTS, *TILTS) if name in model.own and name not in free]
-            rules += [(name, block.tolist()) for name in names]
-    constraints = np.zeros((len(rules), model.size))
-    for row, (name, members) in zip(constraints, rules, strict=True):
-        row[model.columns(name)[members]] = 1
-
-    notes = []
-    if alone.any():
-        listed = ", ".join(map(str, strips.ids[alone]))
-        notes.append(
-            f"Strips that share no plane with another get no corrections of their own: {listed}."
-        )
-    if len(blocks) > 1:
-        listed = "; ".join(", ".join(map(str, strips.ids[block])) for block in blocks)
-        notes.append(
-            f"The strips form blocks that do not overlap, each on a datum of its own: {listed}."
-        )
-        warn(notes[-1])
-    return constraints, notes

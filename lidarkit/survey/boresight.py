@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,12 @@ import xarray as xr
 
 from lidarkit.core.classes import BLUE, ORANGE
 from lidarkit.core.cloud import set_aside_facts
-from lidarkit.core.history import is_simulated
+from lidarkit.core.files import PathLike
+from lidarkit.core.history import is_simulated, provenance
+from lidarkit.documents.page import write_document
 from lidarkit.errors import warn
 from lidarkit.plotting.display import AxesLike, Card, Figure, Result
+from lidarkit.survey.chapters import calibration_chapters
 from lidarkit.survey.georeferencing import Mounting, mounting_or_zeros, remount
 from lidarkit.survey.least_squares import normal_matrix
 from lidarkit.survey.matching import (
@@ -19,9 +23,9 @@ from lidarkit.survey.matching import (
     Model,
     Values,
     differences,
-    first_ties,
     match,
     misfit_facts,
+    require_ties,
 )
 from lidarkit.survey.patches import squares_of
 from lidarkit.survey.strips import Points, overlapping_strips, solid_points
@@ -91,6 +95,19 @@ class Calibration(Result):
 
         return plot_fit(self.residuals, self.correlations if len(self.correlations) else None, ax)
 
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the mounting, its intervals and the misfits as one .html report.
+
+        A file that was read is replaced only if you say to `overwrite`.
+        """
+        chapters = calibration_chapters(
+            self.parameters, self.correlations, self.residuals, self.mounting
+        )
+        origin = self.parameters.copy()
+        origin.attrs = provenance(self.residuals, self._trajectory)
+        title = "Boresight calibration report"
+        return write_document(path, title, self._card(), chapters, origin, overwrite)
+
     def _card(self) -> Card:
         facts = {}
         for name, value, deviation, *_ in self.parameters.itertuples():
@@ -150,7 +167,9 @@ def calibrate_boresight(
     model = Model(move, len(strips.ids), {"dz": 0.1}, {name: _PRIORS[name] for name in names})
     before = find_ties(points, side)
     start = _coarse_start(model, points, side)
-    ties = first_ties(cloud, model.moved(points, model.values(start)), side)
+    started = model.moved(points, model.values(start))
+    ties = require_ties(cloud, started, side, find_ties(started, side))
+    del started
     model, found = _allowing_for_shifts(
         model, match(model, points, side, ties, start=start), points, side
     )

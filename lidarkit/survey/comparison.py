@@ -1,6 +1,7 @@
 """Height differences between overlapping strips on flat patches (Latypov, 2002)."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,23 +11,17 @@ import xarray as xr
 from lidarkit.core.classes import GREEN, RED
 from lidarkit.core.cloud import set_aside_facts
 from lidarkit.core.crs import crs_of, crs_units
-from lidarkit.core.history import is_simulated, name_of, provenance
+from lidarkit.core.files import PathLike
+from lidarkit.core.history import is_simulated
 from lidarkit.core.raster import raster_like, raster_on
-from lidarkit.errors import LidarkitError, require_between, require_positive
+from lidarkit.documents.page import write_document
+from lidarkit.errors import LidarkitError, require_positive, warn
 from lidarkit.geometry.grid import Grid
 from lidarkit.plotting.display import AxesLike, Card, Figure, Result
-from lidarkit.survey.patches import EVEN_SPREAD, MIN_POINTS, fit_patches, squares_of
-from lidarkit.survey.strips import (
-    Points,
-    metres_per_unit,
-    overlapping_strips,
-    patch_side,
-    points_of,
-    solid_points,
-)
+from lidarkit.survey.chapters import check_chapters
+from lidarkit.survey.flat_patches import USUAL_SCATTER, USUAL_SLOPE, find_differences
 
 _PAIR_COLUMNS = ["strip_a", "strip_b", "patches", "mean_dz", "mean_abs_dz", "rms_dz"]
-_USUAL_PATCH = 5.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +40,8 @@ class StripCheck(Result):
         The side of a patch, in metres.
     limit : float
         The largest mean absolute difference with which a pair passes, in metres.
+    notes : tuple of str
+        Limits that had to be widened, and strips that could not be checked.
     """
 
     pairs: pd.DataFrame
@@ -52,6 +49,7 @@ class StripCheck(Result):
     patches: pd.DataFrame
     patch: float
     limit: float
+    notes: tuple[str, ...] = ()
     _crs: pyproj.CRS | None = field(kw_only=True)
     _aside: dict[str, str] = field(kw_only=True, default_factory=dict)
 
@@ -93,6 +91,15 @@ class StripCheck(Result):
 
         return plot_pairs(self.pairs, self.patches, ax)
 
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the verdict, the tables and the map as one .html report.
+
+        A file that was read is replaced only if you say to `overwrite`.
+        """
+        chapters = check_chapters(self.pairs, self.strips, self.plot(), self.difference_map())
+        title = "Strip check report"
+        return write_document(path, title, self._card(), chapters, self.patches, overwrite)
+
     def _card(self) -> Card:
         worst = self.pairs.iloc[self.pairs["mean_abs_dz"].argmax()]
         facts = {
@@ -107,7 +114,11 @@ class StripCheck(Result):
         title = f"FAILED: {failed} of {len(self.pairs)} pairs" if failed else "PASSED"
         colour = RED if failed else GREEN
         return Card(
-            f"Strip check {title}", facts | self._aside, (), colour, is_simulated(self.patches)
+            f"Strip check {title}",
+            facts | self._aside,
+            self.notes,
+            colour,
+            is_simulated(self.patches),
         )
 
 
@@ -115,8 +126,9 @@ def compare_strips(
     cloud: xr.Dataset,
     *,
     patch: float | None = None,
-    max_slope: float = 10.0,
-    max_scatter: float = 0.15,
+    max_slope: float = USUAL_SLOPE,
+    max_scatter: float = USUAL_SCATTER,
+    widen: bool = True,
 ) -> pd.DataFrame:
     """Compare the heights of overlapping strips on flat patches.
 
@@ -131,6 +143,10 @@ def compare_strips(
         The steepest patch to use, in degrees.
     max_scatter : float
         The roughest patch to use: the standard deviation of its heights about a plane, in metres.
+    widen : bool
+        Where hardly a patch meets the limits, as on steep or wooded land, take steeper, smaller
+        and at last rougher ones, and say so. A `patch` that you give is kept, and so is a limit
+        that is stricter than its default.
 
     Returns
     -------
@@ -138,8 +154,10 @@ def compare_strips(
         A row for each pair: `strip_a`, `strip_b`, the number of `patches`, `mean_dz`,
         `mean_abs_dz` and `rms_dz`. A difference is b minus a, in metres.
     """
-    patches, _ = _differences(cloud, patch, max_slope, max_scatter, "compare_strips")
-    return _summary(patches, ["strip_a", "strip_b"])[_PAIR_COLUMNS]
+    found = find_differences(cloud, patch, max_slope, max_scatter, widen, "compare_strips")
+    if found.widened:
+        warn(found.widened)
+    return _summary(found.table, ["strip_a", "strip_b"])[_PAIR_COLUMNS]
 
 
 def check_strips(
@@ -147,15 +165,17 @@ def check_strips(
     *,
     limit: float = 0.20,
     patch: float | None = None,
-    max_slope: float = 10.0,
-    max_scatter: float = 0.15,
+    max_slope: float = USUAL_SLOPE,
+    max_scatter: float = USUAL_SCATTER,
+    widen: bool = True,
 ) -> StripCheck:
     """Compare strips as `compare_strips` does, and add a verdict, a table by strip and maps.
 
     A pair passes if its mean absolute difference is at most `limit` metres.
     """
     require_positive("metres", limit=limit)
-    patches, side = _differences(cloud, patch, max_slope, max_scatter, "check_strips")
+    found = find_differences(cloud, patch, max_slope, max_scatter, widen, "check_strips")
+    patches, notes = found.table, tuple(filter(None, [found.widened, *found.notes]))
     own = patches.assign(strip=patches["strip_b"])
     other = patches.assign(strip=patches["strip_a"], dz=-patches["dz"])
     pairs = _summary(patches, ["strip_a", "strip_b"])
@@ -163,60 +183,15 @@ def check_strips(
     for table in (pairs, strips):
         table["passed"] = table["mean_abs_dz"] <= limit
     return StripCheck(
-        pairs, strips, patches, side, limit, _crs=crs_of(cloud), _aside=set_aside_facts(cloud)
+        pairs,
+        strips,
+        patches,
+        found.side,
+        limit,
+        notes,
+        _crs=crs_of(cloud),
+        _aside=set_aside_facts(cloud),
     )
-
-
-def nothing_to_compare(
-    cloud: xr.Dataset, points: Points, side: float, wanted: str, advice: str = ""
-) -> LidarkitError:
-    """The error that says why no patch of the `wanted` kind is shared."""
-    square = squares_of(points.xyz[0], points.xyz[1], max(2 * side, 10))
-    seen = pd.DataFrame({"square": square, "strip": points.strip}).drop_duplicates()
-    if len(square) and not seen["square"].duplicated().any():
-        return LidarkitError(
-            f"The strips of {name_of(cloud, 'the cloud')} do not overlap. Read an area that two "
-            "strips cover, and check that they are in the same CRS."
-        )
-    return LidarkitError(
-        f"Where the strips of {name_of(cloud, 'the cloud')} overlap, they share {wanted} "
-        f"of {side:g} m with {MIN_POINTS} points from each. {advice}Try another size with patch=. "
-        "Under forest, run lk.classify_ground and keep only the ground."
-    )
-
-
-def _differences(
-    cloud: xr.Dataset, patch: float | None, max_slope: float, max_scatter: float, step: str
-) -> tuple[pd.DataFrame, float]:
-    require_between(0, 89, "degrees", max_slope=max_slope)
-    require_positive("metres", max_scatter=max_scatter)
-    strips = overlapping_strips(cloud, step)
-    rows = np.flatnonzero(solid_points(cloud, strips))
-    points = points_of(cloud, strips.member, rows, step)
-    if patch is None:
-        patch = max(_USUAL_PATCH, float(np.ceil(patch_side(cloud, strips, rows, 12))))
-    require_positive("metres", patch=patch)
-    del rows
-
-    planes = fit_patches(points, squares_of(points.xyz[0], points.xyz[1], patch))
-    # A patch that is covered only in part may be a roof in one strip and the ground in the other.
-    even = planes.spread >= patch * EVEN_SPREAD * np.minimum(1 - 1.5 / np.sqrt(planes.count), 0.78)
-    flat = np.hypot(*planes.slope) <= np.tan(np.radians(max_slope))
-    planes = planes.take(even & flat & (planes.scatter <= max_scatter))
-    a, b = planes.pairs()
-    if not len(a):
-        raise nothing_to_compare(
-            cloud, points, patch, "no flat patch", "On steep land, raise max_slope. "
-        )
-
-    # The two strips' points have different centres, so the slope between those is taken out.
-    apart, slope = planes.centre[:, b] - planes.centre[:, a], planes.slope
-    dz = apart[2] - ((slope[:, a] + slope[:, b]) / 2 * apart[:2]).sum(axis=0)
-    x, y = (np.floor(planes.centre[:2, a] / patch) + 0.5) * patch / metres_per_unit(cloud, step)[:2]
-    ids = strips.ids[planes.strip]
-    table = pd.DataFrame({"x": x, "y": y, "strip_a": ids[a], "strip_b": ids[b], "dz": dz})
-    table.attrs = provenance(cloud)
-    return table, float(patch)
 
 
 def _summary(patches: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -9,14 +9,16 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from lidarkit.core.classes import BLUE
+from lidarkit.core.classes import BLUE, ORANGE
 from lidarkit.core.cloud import coordinates
 from lidarkit.core.crs import crs_of, parse_crs, same_crs
 from lidarkit.core.files import PathLike, existing_file, inputs_of, replacing
 from lidarkit.core.history import is_simulated, name_of
+from lidarkit.documents.page import HTML, write_document
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.io.history_writing import with_history
 from lidarkit.plotting.display import AxesLike, Card, Figure, Result
+from lidarkit.survey.chapters import adjustment_chapters
 from lidarkit.survey.georeferencing import moved
 from lidarkit.survey.matching import misfit_facts
 from lidarkit.survey.strip_errors import NEED_TRAJECTORY, PRIORS, corrected
@@ -57,7 +59,10 @@ class StripAdjustment(Result):
     control : pandas.DataFrame or None
         The control points with `dz_before` and `dz_after`: cloud minus survey, in metres.
     notes : tuple of str
-        Strips that were left out, that do not hang together, or that agreed already.
+        Strips that were left out, that do not hang together, or that agreed already; and
+        corrections far beyond their prior.
+    movement : pandas.Series or None
+        For each strip, the largest distance in metres by which a point of the adjusted cloud moves.
     """
 
     parameters: pd.DataFrame
@@ -67,6 +72,8 @@ class StripAdjustment(Result):
     residuals: pd.DataFrame | None = None
     control: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
+    movement: pd.Series | None = None
+    _is_doubtful: bool = field(kw_only=True, default=False)
     _crs: pyproj.CRS | None = field(kw_only=True)
     _by_time: bool = field(kw_only=True)
     _trajectory: pd.DataFrame | None = field(kw_only=True, default=None)
@@ -107,13 +114,22 @@ class StripAdjustment(Result):
         return moved(cloud, move)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write the corrections as JSON, which `lk.survey.read_adjustment` reads.
+        """Write the corrections as .json, for `lk.survey.read_adjustment`, or a report as .html.
 
         A file that was read is replaced only if you say to `overwrite`.
         """
         path = Path(path).expanduser()
+        if path.suffix.lower() in HTML:
+            chapters = adjustment_chapters(
+                self.parameters, self.deviations, self.movement, self.residuals, self.control
+            )
+            title = "Strip adjustment report"
+            return write_document(path, title, self._card(), chapters, self.parameters, overwrite)
         if path.suffix.lower() != ".json":
-            raise LidarkitError(f"An adjustment is saved as JSON, so end {path.name} in .json.")
+            raise LidarkitError(
+                f"An adjustment is saved as JSON, so end {path.name} in .json; or in .html, for a "
+                "report."
+            )
         tables = {
             "parameters": self.parameters,
             "deviations": self.deviations,
@@ -202,14 +218,18 @@ class StripAdjustment(Result):
             "Solved for": f"{', '.join(self.parameters.columns)} of {len(self.parameters)} strips",
             "Datum": self.datum,
         }
+        if self.movement is not None:
+            where = f", in strip {self.movement.idxmax()}" if self.movement.any() else ""
+            facts["Largest movement"] = f"{self.movement.max():.3f} m{where}"
         if self.residuals is not None:
             facts |= misfit_facts(self.residuals)
         if self.control is not None:
             before, after = np.sqrt((self.control[["dz_before", "dz_after"]] ** 2).mean())
             facts["RMS at control"] = f"{before:.3f} m before, {after:.3f} m after"
         notes = [*self.notes, *["The strips were told apart by pauses in time."] * self._by_time]
+        colour = ORANGE if self._is_doubtful else BLUE
         return Card(
-            "Strip adjustment", facts | self._aside, notes, BLUE, is_simulated(self.parameters)
+            "Strip adjustment", facts | self._aside, notes, colour, is_simulated(self.parameters)
         )
 
 

@@ -1,6 +1,6 @@
 """Surveyed heights as observations of a strip adjustment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -82,6 +82,13 @@ class Control:
                 f"{', '.join(map(str, names[:10]))}{' and more' * (len(missed) > 10)}."
             )
         return control
+
+    def trusting(self, compared: np.ndarray) -> "Control":
+        """Without the other strips' points at each mark that a `compared` strip sees."""
+        planes = self.planes(self.points)
+        seen = np.isin(self.nearest, planes.square[compared[planes.strip]])
+        kept = compared[self.points.strip] | ~seen
+        return replace(self, points=self.points.take(kept), nearest=self.nearest[kept])
 
     def planes(self, points: Points) -> Patches:
         """Each strip's plane around each mark, whose number is the patch's `square`."""

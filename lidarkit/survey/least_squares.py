@@ -97,6 +97,29 @@ def solve(
     return Solution(*improved(normal / inflation), weights, anchor_weights)
 
 
+def heights_left_out(
+    design: sparse.csr_array,
+    ties: Ties,
+    heights: np.ndarray,
+    weights: np.ndarray,
+    constraints: np.ndarray,
+    fold: np.ndarray,
+    applied: np.ndarray,
+) -> np.ndarray:
+    """The `heights` of each fold, after the `applied` unknowns that the other folds give."""
+    corrected = heights.copy()
+    for number in np.unique(fold):
+        own, rest = np.flatnonzero(fold == number), np.flatnonzero(fold != number)
+        plane, weight = np.unique(ties.plane[rest], return_inverse=True)[1], weights[rest]
+        level = np.bincount(plane, weight * heights[rest]) / np.bincount(plane, weight)
+        normal = normal_matrix(design[rest], plane, weight) + np.eye(len(applied))
+        pull = design[rest].T @ (weight * (heights[rest] - level[plane]))
+        corrected[own] -= design[own] @ (
+            applied * (_constrained_inverse(normal, constraints) @ pull)
+        )
+    return corrected
+
+
 def _summing(group: np.ndarray, factors: np.ndarray) -> sparse.csr_array:
     """The matrix that adds up rows by group, each times its factor."""
     return sparse.csr_array((factors, (group, np.arange(len(group)))))

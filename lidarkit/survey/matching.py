@@ -1,7 +1,7 @@
 """Moving strips until their planes agree: the loop that calibration and adjustment share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import sparse
 from lidarkit.core.history import provenance
 from lidarkit.errors import warn
 from lidarkit.geometry.kernels import in_blocks
-from lidarkit.survey.comparison import nothing_to_compare
+from lidarkit.survey.flat_patches import MIN_PLANES, nothing_to_compare
 from lidarkit.survey.least_squares import Anchors, Solution, robust_deviation, solve
 from lidarkit.survey.strips import Points, Strips, metres_per_unit
 from lidarkit.survey.ties import Ties, find_ties
@@ -20,7 +20,6 @@ from lidarkit.survey.ties import Ties, find_ties
 #: For each parameter, its value in each strip.
 Values = Mapping[str, np.ndarray]
 
-_MIN_PLANES = 5
 _MAX_ROUNDS = 12
 _SETTLED = 0.02  # Metres sideways, after which matching the strips anew would change nothing.
 
@@ -37,6 +36,8 @@ class Model:
     strips: int
     own: Mapping[str, float]
     shared: Mapping[str, float]
+    #: For a shared parameter that moves only some strips, a mask of those.
+    reach: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -57,7 +58,8 @@ class Model:
             matrix[strips, self.columns(name)] = self.own[name]
         if name in self.shared:
             column = self.size - len(self.shared) + list(self.shared).index(name)
-            matrix[:, [column]] = self.shared[name]
+            reached = strips[self.reach[name]] if name in self.reach else strips
+            matrix[reached, np.full(len(reached), column)] = self.shared[name]
         return matrix.tocsr()
 
     def values(self, unknowns: np.ndarray) -> dict[str, np.ndarray]:
@@ -100,11 +102,10 @@ class Match(NamedTuple):
     solution: Solution
 
 
-def first_ties(cloud: xr.Dataset, points: Points, side: float) -> Ties:
-    """The ties of strips as they come, of which there must be some."""
-    ties = find_ties(points, side)
-    if ties.plane.max(initial=-1) + 1 < _MIN_PLANES:
-        raise nothing_to_compare(cloud, points, side, f"fewer than {_MIN_PLANES} smooth patches")
+def require_ties(cloud: xr.Dataset, points: Points, side: float, ties: Ties) -> Ties:
+    """The ties that were found among some points, of which there must be a few."""
+    if ties.planes < MIN_PLANES:
+        raise nothing_to_compare(cloud, points, side, f"fewer than {MIN_PLANES} smooth patches")
     return ties
 
 

@@ -1,5 +1,6 @@
 """Which strip each point belongs to, and which points are fit to compare strips by."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -155,16 +156,39 @@ def metres_per_unit(cloud: xr.Dataset, step: str) -> np.ndarray:
     return np.array([[horizontal], [horizontal], [vertical]])
 
 
-def solid_points(cloud: xr.Dataset, strips: Strips) -> np.ndarray:
-    """Mask of the measured points that may lie on ground or on a roof."""
+def listed(ids: np.ndarray) -> str:
+    """Strip ids for a message, which stays short however many there are."""
+    return ", ".join(map(str, ids[:12])) + f" and {len(ids) - 12} more" * (len(ids) > 12)
+
+
+def solid_points(cloud: xr.Dataset, strips: Strips, *, low_plants: bool = False) -> np.ndarray:
+    """Mask of the measured points that may lie on ground or on a roof.
+
+    Under forest a producer calls much of the ground low vegetation, which `low_plants` keeps.
+    """
     solid = checked_measurements(cloud) & ~later_return_follows(cloud)
     solid &= classes_of(cloud) != WATER
     # Taking plants out of some strips only would lower those strips against the others.
     has_ground = np.zeros(len(strips.ids), bool)
     has_ground[strips.member[solid & in_classes(cloud, GROUND_CLASSES)]] = True
     if has_ground.any() and has_ground[strips.member[strips.member >= 0]].mean() > 0.99:
-        solid &= ~in_classes(cloud, (LOW_VEGETATION, MEDIUM_VEGETATION, HIGH_VEGETATION))
+        plants = (MEDIUM_VEGETATION, HIGH_VEGETATION, *[LOW_VEGETATION] * (not low_plants))
+        solid &= ~in_classes(cloud, plants)
     return solid
+
+
+def rows_to_try(cloud: xr.Dataset, strips: Strips) -> Iterator[tuple[np.ndarray, bool]]:
+    """The rows of the solid points; and then, if that adds any, those with the low plants."""
+    rows = np.flatnonzero(solid_points(cloud, strips))
+    yield rows, False
+    if len(more := np.flatnonzero(solid_points(cloud, strips, low_plants=True))) > len(rows):
+        yield more, True
+
+
+def sides_to_try(usual: float) -> list[float]:
+    """Sides of a patch in metres. Small ones fit between trees and rocks; a large one is last."""
+    sides = (max(round(2 * usual * share) / 2, 0.5) for share in (0.6, 0.4, 0.2, 2))
+    return list(dict.fromkeys([usual, *sides]))
 
 
 def points_of(

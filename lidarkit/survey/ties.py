@@ -1,6 +1,7 @@
 """Planes that several strips see, as observations for least squares."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,13 +17,23 @@ from lidarkit.survey.patches import (
     slope_of,
     squares_of,
 )
-from lidarkit.survey.strips import Points, Strips, metres_per_unit, patch_side, points_of
+from lidarkit.survey.strips import (
+    Points,
+    Strips,
+    metres_per_unit,
+    patch_side,
+    points_of,
+    rows_to_try,
+    sides_to_try,
+)
 
 _POINTS_IN_A_PATCH = 20
 _SMALLEST_PATCH = 2.0
 _MAX_SLOPE = np.tan(np.radians(60))
 #: More points than this add time but no accuracy, which systematic errors limit long before.
 _ENOUGH_POINTS = 1_200_000
+#: With fewer planes than this, other patches are tried.
+ENOUGH_PLANES = 30
 _BLOCK = 5  # Patches along the side of a block, within which errors may be correlated.
 _NOISE_FLOOR = 0.002  # Metres that no number of points averages away.
 
@@ -42,6 +53,10 @@ class Ties:
 
     def __len__(self) -> int:
         return len(self.plane)
+
+    @property
+    def planes(self) -> int:
+        return int(self.plane.max(initial=-1)) + 1
 
     @property
     def centres(self) -> Points:
@@ -70,14 +85,36 @@ def tie_points(
     return points_of(cloud, strips.member, rows, step, timed=timed), patch
 
 
+class TieSearch(NamedTuple):
+    """The points and the side of a patch that gave some ties, and whether low plants count."""
+
+    points: Points
+    side: float
+    ties: Ties
+    low_plants: bool
+
+
+def search_ties(
+    cloud: xr.Dataset, strips: Strips, patch: float | None, step: str, *, timed: bool
+) -> TieSearch:
+    """The ties on the usual patches; where those are few, on the first others that give enough."""
+    best = None
+    for rows, low_plants in rows_to_try(cloud, strips):
+        points, usual = tie_points(cloud, strips, rows, patch, step, timed=timed)
+        for side in sides_to_try(usual) if patch is None else [patch]:
+            ties = find_ties(points, side)
+            if best is None or ties.planes > best.ties.planes:
+                best = TieSearch(points, side, ties, low_plants)
+            if ties.planes >= ENOUGH_PLANES:
+                return best
+    assert best is not None
+    return best
+
+
 def find_ties(points: Points, side: float) -> Ties:
     """The smooth planes on whose slope two or more strips agree."""
     patches = smooth(fit_patches(points, squares_of(points.xyz[0], points.xyz[1], side)), side)
-    # Strips that disagree on the slope see different faces of a roof, or an edge.
-    slope_error = patches.scatter / np.sqrt(least_moment(patches.moments))
-    common = slope_of(_pooled(patches.moments, _planes(patches)))
-    patches = patches.take(np.hypot(*patches.slope - common) < 0.04 + 3 * slope_error)
-    patches = patches.take(in_company(patches.square))
+    patches = agreeing(patches)
 
     plane = _planes(patches)
     moments, strips = _pooled(patches.moments, plane), np.bincount(plane)[plane]
@@ -97,6 +134,14 @@ def find_ties(points: Points, side: float) -> Ties:
         variance + _NOISE_FLOOR**2,
         np.vstack([-slope * sloping, np.ones(len(plane))]),
     )
+
+
+def agreeing(patches: Patches) -> Patches:
+    """The patches whose slope another strip confirms. The rest are on an edge, or in a crown."""
+    slope_error = patches.scatter / np.sqrt(least_moment(patches.moments))
+    common = slope_of(_pooled(patches.moments, _planes(patches)))
+    patches = patches.take(np.hypot(*patches.slope - common) < 0.04 + 3 * slope_error)
+    return patches.take(in_company(patches.square))
 
 
 def smooth(patches: Patches, side: float) -> Patches:

@@ -64,7 +64,8 @@ def test_horizontal_shifts_against_a_fixed_strip_in_feet(faultless):
     }
     cloud = displaced(faultless.cloud, **shifts)
     cloud = cloud.assign({name: cloud[name] / 0.3048 for name in "xyz"}).rio.write_crs(2992)
-    found = adjust_strips(cloud, horizontal=True, fixed=1)
+    with pytest.warns(lk.LidarkitWarning, match="dz of strip 2 is 20 times its prior"):
+        found = adjust_strips(cloud, horizontal=True, fixed=1)
     for name, added in shifts.items():
         np.testing.assert_allclose(
             -found.parameters[f"d{name}"], added, atol=0.003 if name == "z" else 0.015
@@ -205,3 +206,72 @@ def test_offsets_and_tilts_added_to_real_strips():
     spoilt = cloud.assign(z=cloud.z + added[0, index] + added[1, index] * u + added[2, index] * v)
     mended, reference = (adjust_strips(own, fixed=7032).apply(own) for own in (spoilt, cloud))
     assert np.abs(mended.z - reference.z).max() < 0.015
+
+
+def test_the_largest_movement_and_a_correction_far_beyond_its_prior(tmp_path):
+    cloud = displaced(block(), z=[0, 1.5, 0, 0.1])
+    with pytest.warns(lk.LidarkitWarning, match=r"dz of strip 2 is 15 times .* up to 1\.5"):
+        found = adjust_strips(cloud, fixed=1)
+    travel = np.abs(found.apply(cloud).z - cloud.z).groupby(cloud.point_source_id).max()
+    assert found.movement.tolist() == pytest.approx(travel.values, abs=1e-9)
+    assert found.movement.tolist() == pytest.approx([0, 1.5, 0, 0.1], abs=0.02)
+    page = found.save(tmp_path / "strips.html").read_text(encoding="utf-8")
+    for shown in (repr(found), page):
+        assert f"{travel.max().item():.3f} m, in strip 2" in shown and "15 times" in shown
+    assert not adjust_strips(cloud, fixed=1, priors={"dz": 1.5}).notes
+    again = read_adjustment(found.save(tmp_path / "strips.json")).save(tmp_path / "again.html")
+    assert "dz (m)" in again.read_text(encoding="utf-8")
+
+
+def with_a_sliver(side, z):
+    """Two strips 0.1 m apart, and a third that covers one square of theirs at another height."""
+    cloud = displaced(block(count=3, spacing=0), z=[0.1, 0, z])
+    inside = (cloud.x < EAST + side) & (cloud.y >= NORTH) & (cloud.y < NORTH + side)
+    return cloud.isel(point=((cloud.point_source_id < 3) | inside).values)
+
+
+@pytest.mark.parametrize(("side", "own"), [(4, 0), (8, -0.35)])
+def test_a_strip_with_hardly_a_plane_does_not_move_the_others(side, own):
+    found = adjust_strips(with_a_sliver(side, 0.4), patch=4)
+    assert found.parameters["dz"].tolist() == pytest.approx([-0.05, 0.05, own], abs=0.01)
+    assert found.notes[0].endswith(": 3.")
+
+
+def test_a_strip_that_was_not_compared_holds_nothing():
+    cloud = displaced(block(count=3), y=[0, 0, 500], z=[0.1, 0, 3])
+    with pytest.warns(lk.LidarkitWarning, match="hold nothing in place: 3"):
+        found = adjust_strips(cloud, fixed=3)
+    assert found.datum == "shifts and tilts average zero"
+    assert found.parameters["dz"].tolist() == pytest.approx([-0.05, 0.05, 0], abs=0.004)
+
+    marks = pd.DataFrame({"x": EAST + np.array([10, 30, 50]), "y": NORTH + 580, "z": 0})
+    with pytest.warns(lk.LidarkitWarning, match="moves only those: 3"):
+        found = adjust_strips(cloud, control=marks)
+    assert found.parameters["dz"].tolist() == pytest.approx([-0.05, 0.05, -3], abs=0.01)
+
+    mark = pd.DataFrame({"x": [EAST + 2], "y": NORTH + 2, "z": 0})
+    found = adjust_strips(with_a_sliver(4, 0.4), control=mark, patch=4)
+    assert found.parameters["dz"].tolist()[:2] == pytest.approx([-0.1, 0], abs=0.02)
+
+
+@pytest.mark.parametrize("pattern", ["trajectory_morvan/*IGN69.laz", "forest_coromandel/*.laz"])
+def test_real_strips_that_agree_are_not_made_worse(pattern):
+    cloud = lk.read_points(real(pattern))
+    side = 100 if "morvan" in pattern else 10
+    white = ((cloud.x // side + cloud.y // side) % 2 == 0).values
+    for fitted in (white, ~white):
+        rest = cloud.isel(point=~fitted)
+        adjusted = adjust_strips(cloud.isel(point=fitted)).apply(rest)
+        before, after = (check_strips(c).patches["dz"].abs().mean() for c in (rest, adjusted))
+        assert after <= before
+
+
+@pytest.mark.parametrize(
+    "name", ["forest_massif_central", "forest_coromandel", "nz_westport_forest"]
+)
+def test_an_offset_added_in_steep_forest_is_found(name):
+    cloud = lk.read_points(real(f"{name}/*.laz"))
+    cloud = cloud.assign(z=cloud.z + 0.3 * (cloud.point_source_id == cloud.point_source_id.max()))
+    check = check_strips(cloud)
+    assert check.pairs["median_dz"].item() == pytest.approx(0.3, abs=0.03) and not check.passed
+    assert np.diff(adjust_strips(cloud).parameters["dz"])[-1] == pytest.approx(-0.3, abs=0.05)

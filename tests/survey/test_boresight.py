@@ -15,7 +15,7 @@ def assert_recovered(found, true, names=TOLERANCES):
         assert getattr(found, name) == pytest.approx(getattr(true, name), abs=TOLERANCES[name])
 
 
-def test_the_reports_angles_from_a_bare_cloud(village):
+def test_the_reports_angles_from_a_bare_cloud(village, tmp_path):
     flight = lk.simulate.fly(village, mounting=REPORTED)
     cloud = flight.cloud[["x", "y", "z", "gps_time"]]
     found = calibrate_boresight(cloud, flight.trajectory)
@@ -27,6 +27,9 @@ def test_the_reports_angles_from_a_bare_cloud(village):
     assert after < 0.01 < 0.05 < before
     assert np.diag(found.correlations) == pytest.approx(1)
     assert "simulated" in repr(found) and found.plot().data_url()
+    page = found.save(tmp_path / "calibration.html").read_text(encoding="utf-8")
+    assert f"<td>{found.roll:.5f}</td>" in page and "Simulated data." in page
+    assert "calibrate_boresight" in str(lk.history(tmp_path / "calibration.html"))
 
 
 def test_large_angles_and_the_range_from_a_known_start_in_feet(village):

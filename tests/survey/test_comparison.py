@@ -72,3 +72,27 @@ def test_real_offsets_with_and_without_classes():
 def test_bad_input_names_its_cause(step, cloud, cause):
     with pytest.raises(lk.LidarkitError, match=cause):
         step(cloud)
+
+
+def test_steep_land_is_compared_and_the_report_says_how(tmp_path):
+    cloud = strips(slope=0.8)
+    check = check_strips(cloud)
+    assert check.pairs["mean_dz"].tolist() == pytest.approx([0.1, -0.15, -0.25], abs=0.003)
+    page = check.save(tmp_path / "check.html").read_text(encoding="utf-8")
+    assert "up to 60° of slope" in page
+    assert page.count('<tr class="failed">') == 2  # The pair 20 and 30, and strip 30.
+    assert "check_strips" in str(lk.history(tmp_path / "check.html"))
+    with pytest.warns(lk.LidarkitWarning, match="too few patches of 5 m under 10°"):
+        compare_strips(cloud)
+    for strict in ({"widen": False}, {"max_slope": 5}):
+        with pytest.raises(lk.LidarkitError, match="raise max_slope"):
+            check_strips(cloud, **strict)
+
+
+def test_no_strip_is_passed_over_in_silence():
+    cloud = strips((0, 0, 0.3, 0), slope=0, apart=40)
+    far = cloud.point_source_id == 40
+    cloud = cloud.assign(z=cloud.z + 0.5 * (cloud.y - NORTH - 70).clip(0), y=cloud.y + 500 * far)
+    check = check_strips(cloud)
+    assert check.pairs["mean_dz"].tolist() == pytest.approx([0, 0.3], abs=0.004)
+    assert not check.passed and [note[-3:] for note in check.notes] == ["30.", "40."]
