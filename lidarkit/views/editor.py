@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import ipywidgets
 import numpy as np
@@ -22,6 +22,7 @@ from lidarkit.errors import LidarkitError
 from lidarkit.ground import Edits
 from lidarkit.surface import make_dem
 from lidarkit.views.base import View, column, current, peek, small_text
+from lidarkit.views.doubtful_places import DoubtfulPlaces
 from lidarkit.views.drawings import shape_in, stored
 from lidarkit.views.kept import Kept
 from lidarkit.views.map import Map
@@ -44,6 +45,9 @@ class Editor(View):
         The cell size of the DEM that is shown, in metres.
     width : float
         The width of the profile's corridor, in metres.
+    doubt : xarray.DataArray, optional
+        Metres by which the DEM may be off, or a view that has them as its value. Buttons then
+        take the map and the profile from one doubtful place to the next, the worst first.
     """
 
     def __init__(
@@ -53,6 +57,7 @@ class Editor(View):
         *,
         cell: float = 1.0,
         width: float = 2.0,
+        doubt: xr.DataArray | View | None = None,
     ) -> None:
         super().__init__(cloud)
         if not isinstance(edits, Edits | None):
@@ -98,6 +103,9 @@ class Editor(View):
         )
         top, bottom = (ipywidgets.HBox([view.widget]) for view in (self._map, self._profile))
         self.widget = column(top, tools, self._status, self._kept.widget, self._message, bottom)
+        if doubt is not None:
+            self._places = DoubtfulPlaces(self._map, doubt)
+            tools.children += (self._places.widget,)
         self._map._on_change = self._drew
         self._follow("cloud", self._redraw, always=True)
 
@@ -120,6 +128,10 @@ class Editor(View):
     def value(self) -> xr.Dataset:
         """The `cloud`, for the views that follow this one."""
         return self.cloud
+
+    def _retire(self, successor: View) -> None:
+        super()._retire(successor)
+        self._map._retire(cast("Editor", successor)._map)
 
     def _applied(self, original: xr.Dataset) -> xr.Dataset:
         coordinates(original, "An Editor")

@@ -144,6 +144,18 @@ def test_a_scene_drapes_outlines_and_classes():
     assert not view._line_actor.visibility
 
 
+def test_a_scene_keeps_its_camera_until_the_data_lies_elsewhere():
+    cloud = lk.simulate.scan(lk.simulate.landscape(size=30))
+    view = lk.views.Scene(cloud)
+    camera = view._canvas.plotter.camera
+    first = np.array(camera.focal_point)
+    view.show(cloud.isel(point=slice(0)))
+    view.show(cloud.assign(x=cloud.x + 3))
+    np.testing.assert_allclose(camera.focal_point, first)
+    view.show(cloud.assign(x=cloud.x + 500))
+    np.testing.assert_allclose(camera.focal_point - first, [500, 0, 0], atol=0.01)
+
+
 def test_a_layer_is_updated_in_place():
     area = lk.views.Map(raster_of())
     layers, url = area._map.layers, area._layers["DEM"].leaflet.url
@@ -210,3 +222,17 @@ def test_a_scene_shows_clouds_and_surfaces_and_snaps_a_pick(survey, has_vtk, mon
 def test_the_proxy_prefix(monkeypatch, variables, prefix):
     monkeypatch.setattr("os.environ", variables)
     assert renderer.proxy_prefix() == prefix
+
+
+def test_the_editor_steps_through_doubtful_places_from_the_worst():
+    spots = {(10.5, 30.5): 1.0, (30.5, 8.5): 4.0, (20.5, 20.5): 0.1}
+    doubt = raster_of(
+        lambda x, y: sum(
+            h * (np.hypot(x - EAST - a, y - NORTH - b) < 2) for (a, b), h in spots.items()
+        )
+    )
+    editor = lk.views.Editor(ground_cloud(size=40), doubt=doubt)
+    for east, north in ((30.5, 8.5), (10.5, 30.5)):
+        editor._places.next.click()
+        assert editor._profile._line.distance(shapely.Point(EAST + east, NORTH + north)) < 2
+    assert editor._places.next.disabled and "2 of 2: up to 1.0 m" in text_of(editor)
