@@ -3,6 +3,7 @@
 import math
 import threading
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -21,6 +22,7 @@ from lidarkit.io.envi_header import Header, header_of, raw_files, tidied
 
 _UNDECLARED_NO_DATA = (-9999, -32767, -32768, -99999, -999999)
 _MAX_VALUES = 5 * MAX_CELLS
+_ZIPPED = (".tif", ".tiff", ".dem", ".asc")
 _OPAQUE = (1, 255, 32767, 65535)
 _BLOCK_VALUES = 8_000_000
 _WARNING_FILTERS = threading.Lock()  # They are global, and Dask opens files on several threads.
@@ -53,7 +55,26 @@ def _open(name: Path | str, driver: str | None = None) -> rasterio.DatasetReader
         return rasterio.open(name, driver=driver)
 
 
+def _in_archive(path: Path) -> str:
+    """GDAL's name for the one raster in a .zip file, as agencies hand them out."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
+    except zipfile.BadZipFile as error:
+        raise LidarkitError(f"{path} is not a whole .zip file. Copy it again.") from error
+    names = [name for name in names if not Path(name).name.startswith(".")]
+    rasters = [name for name in names if name.lower().endswith(_ZIPPED)]
+    if len(rasters) != 1:
+        raise LidarkitError(
+            f"{path} holds {len(rasters)} files that end in {', '.join(_ZIPPED)}, and not one. "
+            "Unpack it, and name the raster."
+        )
+    return f"/vsizip/{{{path.resolve().as_posix()}}}/{rasters[0]}"
+
+
 def _open_with_header(path: Path, stack: ExitStack) -> rasterio.DatasetReader:
+    if path.suffix.lower() == ".zip":
+        return stack.enter_context(_open(_in_archive(path)))
     header = header_of(path)
     if header is None or header.is_for_tiff:
         return stack.enter_context(_open(path))
