@@ -71,7 +71,7 @@ def calibration_chapters(
         "Mounting",
         "The axes point forward, right and down. A parameter without a value could not be "
         "determined, and stays as the cloud was computed.",
-        facts={"To apply it": f"lk.survey.{used!r}.apply(cloud, trajectory)"},
+        facts={"In full": f"lk.survey.{used!r}"},
         table=pd.DataFrame(rows, columns=columns),
     )
     return [mounting, _misfits(residuals, correlations if len(correlations) else None)]

@@ -175,5 +175,5 @@ def _why_widened(asked: _Trial, used: _Trial) -> str:
         f"The strips share too few patches of {asked.side:g} m under {asked.slope:g}°. They are "
         f"compared on patches of {used.side:g} m with up to {used.slope:g}° of slope and "
         f"{used.scatter:g} m of scatter{plants}. Their roughness alone would give a mean absolute "
-        f"difference of about {noise:.3f} m.{slip}"
+        f"difference of {noise:.3f} m or more.{slip}"
     )
