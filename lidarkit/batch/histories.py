@@ -48,5 +48,15 @@ class Histories:
         names = {"inputs": {"list": [{"file": file["name"]} for file in files]}}
         settings = survey.get("arguments", {}) | names
         steps = add_step(steps, "call", call="lk.batch.Survey", arguments=settings, made="survey")
+        # Files among the arguments, with those that belong to them, as a .dbf does to a .shp.
+        given = {
+            Path(v["file"]).stem for v in arguments.values() if isinstance(v, dict) and "file" in v
+        }
+        listed = {file["name"] for file in files}
+        files += [
+            f
+            for f in job.get("files", ())
+            if Path(f["name"]).stem in given and f["name"] not in listed
+        ]
         facts = {"call": job["call"], "on": last(steps), "arguments": arguments, "files": files}
         return history_text(add_step(steps, "call", **facts))

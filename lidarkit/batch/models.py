@@ -21,6 +21,7 @@ from lidarkit.batch.mosaics import mosaic_task, save_pieces
 from lidarkit.batch.repeats import count_repeats
 from lidarkit.batch.run import NothingToDo, Run
 from lidarkit.batch.runner import stop_if_asked
+from lidarkit.batch.water import hydro_pieces
 from lidarkit.batch.workspace import Workspace, digest
 from lidarkit.core import cloud as clouds
 from lidarkit.core.files import PathLike
@@ -31,6 +32,7 @@ from lidarkit.ground.noise import classify_noise
 from lidarkit.io.las_stream import read_packed, unpack
 from lidarkit.io.las_writer import write_packed
 from lidarkit.io.mosaic import Mosaic
+from lidarkit.surface.hydro import Hydro
 from lidarkit.surface.interpolation import Interpolation, checked_interpolation
 from lidarkit.surface.models import distance_to_ground, make_dem, make_dsm
 
@@ -39,6 +41,8 @@ FAR_FROM_GROUND = 5.0
 # Metres: half of the widest area without ground that a DEM bridges.
 _DETAIL = 25.0
 _WRITE_STEP = 500_000
+# The arguments on which only the DEM rests.
+_DEM_ONLY = dict.fromkeys(["interpolator", "water", "breaklines"])
 # The point formats before this one have five bits for the class.
 _FIRST_WIDE_FORMAT, _MOST_NARROW_CLASS = 6, 31
 
@@ -102,7 +106,7 @@ def classified_path(out: Path, name: str) -> Path:
 
 
 def make_models(
-    run: Run, out: Path, settings: Settings, side: float | None, buffer: float
+    run: Run, out: Path, settings: Settings, side: float | None, buffer: float, hydro: Hydro
 ) -> tuple[list[dict[str, Any]], Mosaic]:
     """Write all outputs that are missing. Returns each chunk's counts, and the map of distances."""
     run.sort(BASIC)
@@ -134,11 +138,15 @@ def make_models(
         return [run.work.result(key, name) for key, result in found if name in result["with"]]
 
     box = Mosaic(pieces(".dsm.tif")).box
+    dem = pieces(".dem.tif")
+    if hydro.flatten or len(hydro.segments):
+        loaders = [partial(_final_points, settings=its) for its in own]
+        dem = hydro_pieces(
+            run, hydro, chunks, loaders, keys, settings.cell, settings.interpolator, box
+        )
     tasks = [
-        mosaic_task(run, pieces(".dem.tif"), out / "dem.tif", box, **settings.used()),
-        mosaic_task(
-            run, pieces(".dsm.tif"), out / "dsm.tif", box, **settings.used(interpolator=None)
-        ),
+        mosaic_task(run, dem, out / "dem.tif", box, **settings.used()),
+        mosaic_task(run, pieces(".dsm.tif"), out / "dsm.tif", box, **settings.used(**_DEM_ONLY)),
         *_writing_tasks(run, out, chunks, keys, results, settings),
     ]
     run.runner.run("Writing", [task for task in tasks if task])
@@ -190,6 +198,13 @@ def _filtered(work: Workspace, chunk: Chunk, cloud: xr.Dataset, method: Method) 
         cloud = classify_ground(cloud, method)
     work.save(key, {"classes": clouds.classes_of(cloud)})
     return cloud
+
+
+def _final_points(work: Workspace, chunk: Chunk, settings: Settings) -> xr.Dataset:
+    cloud = chunk.load(work)[0]
+    if settings.method is not None:
+        cloud = _filtered(work, chunk, cloud, settings.method)
+    return settings.edits._replayed(cloud)[0]
 
 
 def _model_chunk(work: Workspace, chunk: Chunk, key: str, settings: Settings) -> None:
@@ -252,7 +267,7 @@ def _writing_tasks(
         its = replace(settings, edits=_edits_of(run, source, settings.edits))
         what = own[0].key, digests[source.path], str(source.crs), settings.method is None
         inputs = sorted(near[source.path] | {source.path})
-        history = run.histories.of(inputs, **its.used(interpolator=None))
+        history = run.histories.of(inputs, **its.used(**_DEM_ONLY))
         run.keys.add(key := digest("classified", path.name, what, history))
         if not run.work.is_published(path, key):
             plan = [(part, owners[part.key]) for part in own]

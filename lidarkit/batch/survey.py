@@ -19,7 +19,7 @@ from lidarkit.batch.run import NothingToDo, Run
 from lidarkit.batch.runner import open_runner
 from lidarkit.batch.workspace import discard_workspace, open_workspace
 from lidarkit.core.classes import BLUE, RED
-from lidarkit.core.crs import parse_crs
+from lidarkit.core.crs import crs_of, crs_units, parse_crs
 from lidarkit.core.files import PathLike
 from lidarkit.core.history import sources
 from lidarkit.core.recording import aside, note_written
@@ -35,6 +35,7 @@ from lidarkit.io.mosaic import Mosaic
 from lidarkit.plotting.display import Card, Result
 from lidarkit.quality.accuracy import check_surface, placed, surface_of
 from lidarkit.quality.specification import read_spec
+from lidarkit.surface.hydro import Hydro
 
 if TYPE_CHECKING:
     import geopandas
@@ -114,6 +115,8 @@ class Survey(Result):
         method: Any = None,
         interpolator: Any = None,
         edits: "Edits | PathLike | None" = None,
+        water: Any = None,
+        breaklines: Any = None,
         keep_classes: bool = False,
         checkpoints: pd.DataFrame | None = None,
         spec: PathLike = "moi2012",
@@ -135,6 +138,8 @@ class Survey(Result):
             How the DEM passes between the ground points, as the `method` of `lk.make_dem`.
         edits : lk.ground.Edits or path, optional
             Corrections by hand, applied after the filter or to the classes that are kept.
+        water, breaklines : optional
+            As for `lk.make_dem`. A lake gets one level, however many chunks it spans.
         keep_classes : bool
             Use the files' own ground class, unfiltered.
         checkpoints, spec : optional
@@ -150,6 +155,11 @@ class Survey(Result):
         if checkpoints is not None:
             placed(checkpoints, self._outline())
             inputs += map(Path, sources(checkpoints))
+        hydro = Hydro()
+        if water is not None or breaklines is not None:
+            outline = self._outline()
+            unit = crs_units(crs_of(outline)).horizontal
+            hydro = Hydro.of(water, breaklines, outline, settings.cell / unit)
         names = [modelling.classified_path(out, stem_of(path)) for path in self._paths]
         if len({path.name.lower() for path in names}) < len(names):
             raise LidarkitError(
@@ -160,7 +170,9 @@ class Survey(Result):
         note_written(dem, dsm)
 
         with self._run(out, "dem") as run:
-            results, distance = modelling.make_models(run, out, settings, self._chunk, buffer)
+            results, distance = modelling.make_models(
+                run, out, settings, self._chunk, buffer, hydro
+            )
             if repeats := sum(result["repeats"] for result in results):
                 run.remarks.append(f"{repeats:,} points repeat another's x, y and z.")
             made_with = describe_settings(run, settings, results)

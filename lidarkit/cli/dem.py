@@ -35,6 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--edits", type=Path, metavar="FILE", help="corrections by hand, as notebook 04 saves them")
     add(
+        "--water",
+        metavar="flatten|FILE",
+        help="make lakes level and rivers run downhill: find them, or take a file of polygons",
+    )
+    add("--breaklines", type=Path, metavar="FILE", help="3D lines that the DEM passes through")
+    add(
         "--buffer",
         type=float,
         default=150.0,
@@ -64,6 +70,8 @@ def run(options: argparse.Namespace) -> int:
     models = open_survey(options).make_models(
         options.out,
         cell=options.cell,
+        water=options.water,
+        breaklines=options.breaklines,
         keep_classes=options.keep_classes,
         checkpoints=lk.read_checkpoints(options.checkpoints) if options.checkpoints else None,
         spec=options.spec,

@@ -214,6 +214,16 @@ def within(data: Data, shape: shapely.Geometry) -> Data:
     return raster[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
 
 
+def segments_of(shapes: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The (n, 2, 3) ends of the straight pieces of lines, and the shape that each belongs to."""
+    lines, owner = shapely.get_parts(shapes, return_index=True)
+    if (shapely.get_dimensions(lines) != 1).any():
+        raise LidarkitError(f"{name} must hold lines, and nothing else. Export only those.")
+    vertices, line = shapely.get_coordinates(lines, include_z=True, return_index=True)
+    first = np.flatnonzero(line[1:] == line[:-1])
+    return np.stack([vertices[first], vertices[first + 1]], axis=1), owner[line[first]]
+
+
 def as_line(line: Any) -> shapely.LineString:
     """A line of some length, from a line or its vertices."""
     try:

@@ -1,6 +1,7 @@
 """The terrain model (DEM) and the surface model (DSM) of a cloud."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -27,9 +28,14 @@ from lidarkit.errors import LidarkitError, require_positive
 from lidarkit.geometry.extent import find_strays, mean_spacing
 from lidarkit.geometry.grid import Grid, empty_areas
 from lidarkit.geometry.tin import Tin
+from lidarkit.surface.breaklines import burn_breaklines, segments_near, with_breaklines
+from lidarkit.surface.hydro import Hydro, flattened
 from lidarkit.surface.interpolation import Interpolation, checked_interpolation
+from lidarkit.surface.shores import Scale, Shores, find_shores, join_shores
 
 _TOLERATED_CELLS = 4_000_000
+# The defaults of `max_void` and `max_span`, in metres.
+_MAX_VOID, _MAX_SPAN = 10.0, 50.0
 
 
 def make_dem(
@@ -37,9 +43,11 @@ def make_dem(
     cell: float = 1.0,
     method: Interpolation | None = None,
     *,
-    max_void: float = 10.0,
-    max_span: float = 50.0,
+    max_void: float = _MAX_VOID,
+    max_span: float = _MAX_SPAN,
     classes: int | Sequence[int] | None = None,
+    water: Any = None,
+    breaklines: Any = None,
 ) -> xr.DataArray:
     """Interpolate the ground points (classes 2 and 8) at the centres of a grid.
 
@@ -60,6 +68,13 @@ def make_dem(
     classes : int or list of int, optional
         The classes to interpolate instead, such as (2, 9) with water, or (2, 66) with IGN's
         virtual points under bridges. Withheld points are never used.
+    water : "flatten" or polygons, optional
+        Make lakes level, and rivers level from bank to bank and falling along their course, with
+        no bank below them. "flatten" finds the water from class 9, and from voids that lie as
+        water does. Polygons (a file, a GeoDataFrame or shapes, in any CRS) say where it is.
+    breaklines : 3D lines, optional
+        Lines that the surface passes through, given in the same ways. A cell whose centre is
+        within half a cell of one takes its height.
 
     Returns
     -------
@@ -75,8 +90,32 @@ def make_dem(
     """
     method = checked_interpolation(method)
     require_positive("metres", cell=cell, max_void=max_void, max_span=max_span)
-    x, y, z = coordinates(cloud, "make_dem")
+    coordinates(cloud, "make_dem")
     units = metric_units(cloud, "make_dem")
+    hydro = Hydro.of(water, breaklines, cloud, cell / units.horizontal)
+    dem, above = interpolate_dem(cloud, cell, units, hydro, method, max_void, max_span, classes)
+    grid = _grid_of(dem, cell / units.horizontal)
+    hydro.check_breaklines(grid, above)
+    if not hydro.flatten:
+        return dem
+    shores, scale = shores_of(cloud, cell, units, hydro, max_void)
+    bodies, land = hydro.find_water(join_shores([shores]), grid, scale)
+    heights = flattened(dem.values, grid, bodies, land, hydro.segments, scale, units)
+    return dem.copy(data=heights)
+
+
+def interpolate_dem(
+    cloud: xr.Dataset,
+    cell: float,
+    units: Units,
+    hydro: Hydro,
+    method: Interpolation,
+    max_void: float = _MAX_VOID,
+    max_span: float = _MAX_SPAN,
+    classes: int | Sequence[int] | None = None,
+) -> tuple[xr.DataArray, np.ndarray]:
+    """A DEM before its water is put in, and the metres by which breaklines miss the ground."""
+    x, y, z = (np.asarray(cloud[name].values, float) for name in "xyz")
     ground = _interpolated_points(cloud, classes)
     valid = valid_points(cloud) | ground
     grid, spacing = _grid(cloud, valid, cell / units.horizontal)
@@ -90,6 +129,9 @@ def make_dem(
 
     ground = np.flatnonzero(ground)
     points = x[ground], y[ground], z[ground]
+    segments, above = segments_near(hydro.segments, grid), np.zeros(0)
+    if len(segments):
+        points, above = with_breaklines(points, segments, grid, spacing)
     at_x, at_y = grid.centres(~empty)
     for values, unit in zip(
         points, (units.horizontal, units.horizontal, units.vertical), strict=True
@@ -97,10 +139,29 @@ def make_dem(
         values *= unit
     heights = np.full(grid.shape, np.nan)
     heights[~empty] = method._heights(points, at_x * units.horizontal, at_y * units.horizontal)
-    return _model(cloud, grid, heights / units.vertical, units, "dem", "Height")
+    heights /= units.vertical
+    if len(segments):
+        burn_breaklines(heights, segments, grid)
+    dem = _model(cloud, grid, heights, units, "dem", "Height", *hydro.inputs.values())
+    return dem, above * units.vertical
 
 
-def make_dsm(cloud: xr.Dataset, cell: float = 1.0, *, max_void: float = 10.0) -> xr.DataArray:
+def shores_of(
+    cloud: xr.Dataset,
+    cell: float,
+    units: Units,
+    hydro: Hydro,
+    max_void: float = _MAX_VOID,
+    owns: Any = None,
+) -> tuple[Shores, Scale]:
+    """What a cloud says of its water, in the cells whose centres `owns(x, y)` accepts."""
+    grid, spacing = _grid(cloud, valid_points(cloud), cell / units.horizontal)
+    scale = Scale(cell, spacing * units.horizontal, max_void)
+    own = owns and owns(grid.x[None], grid.y[:, None])
+    return find_shores(cloud, grid, units, scale, hydro.outlines, own), scale
+
+
+def make_dsm(cloud: xr.Dataset, cell: float = 1.0, *, max_void: float = _MAX_VOID) -> xr.DataArray:
     """The highest return in each cell, on the same grid as `make_dem`.
 
     Noise and withheld points are left out. Cells without a return are interpolated, except in
@@ -184,6 +245,12 @@ def _grid(cloud: xr.Dataset, valid: np.ndarray, cell: float) -> tuple[Grid, floa
     return Grid.covering(low[0], low[1], high[0], high[1], cell), spacing
 
 
+def _grid_of(model: xr.DataArray, cell: float) -> Grid:
+    """The grid of a DEM whose cells are `cell` wide in its own unit."""
+    west, north = float(model["x"][0]) / cell - 0.5, float(model["y"][0]) / cell + 0.5
+    return Grid(round(west), round(north), model.sizes["y"], model.sizes["x"], cell)
+
+
 def _voids(occupied: np.ndarray, width: float, spacing: float) -> np.ndarray:
     """Cells in an empty area of at least `width`; both arguments count cells."""
     voids = empty_areas(occupied, max(width / 2, 3 * spacing), open_border=True)
@@ -194,8 +261,14 @@ def _voids(occupied: np.ndarray, width: float, spacing: float) -> np.ndarray:
 
 
 def _model(
-    cloud: xr.Dataset, grid: Grid, heights: np.ndarray, units: Units, name: str, label: str
+    cloud: xr.Dataset,
+    grid: Grid,
+    heights: np.ndarray,
+    units: Units,
+    name: str,
+    label: str,
+    *inputs: Any,
 ) -> xr.DataArray:
     like = raster_on(grid, heights.astype(np.float32), crs_of(cloud))
     unit = unit_name(units.vertical)
-    return raster_like(like, like.values, name, cloud, label=label, cmap=None, units=unit)
+    return raster_like(like, like.values, name, cloud, *inputs, label=label, cmap=None, units=unit)

@@ -37,6 +37,14 @@ def align(form):
     return [heights, lk.surface.align(form.classes(CLASSES), DEM)]
 
 
+@calls.add("surface.make_dem", forms=("degrees", "twd97", "feet"))
+def make_dem(form):
+    height = 1 / FOOT if form.name == "feet" else 1
+    wall = form.vectors(AREA.translate(6.1, 0).boundary.to_frame("geometry")).force_3d(101 * height)
+    cloud = CLOUD.assign(z=100 + CLOUD.z / 100)
+    return lk.make_dem(cloud, water=form.vectors(AREA), breaklines=wall)
+
+
 @calls.add("surface.clip")
 def clip(form):
     points = lk.surface.clip(CLOUD, form.vectors(AREA)).z
