@@ -1,6 +1,6 @@
 """Where water goes: flow, streams and watersheds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,21 +10,32 @@ import pandas as pd
 import pyflwdir
 import shapely
 import xarray as xr
+from scipy import ndimage
 
 from lidarkit.core.classes import legend
 from lidarkit.core.crs import crs_of, unit_name
-from lidarkit.core.history import is_simulated, name_of
+from lidarkit.core.history import is_simulated, name_of, provenance
 from lidarkit.core.raster import box_of, transform_of
 from lidarkit.core.vector import cells_in, in_crs, patches
-from lidarkit.errors import LidarkitError, require_between, require_positive
+from lidarkit.errors import LidarkitError, require_between, require_positive, warn
 from lidarkit.plotting.display import Card, Result
 from lidarkit.terrain.cells import Cells, as_mask
-from lidarkit.terrain.routing import Routes, route
+from lidarkit.terrain.culverts import Pond, cut, find_ponds, read_culverts
+from lidarkit.terrain.routing import Routes, bridged, route
 
 _WAYS = ("east", "south-east", "south", "south-west", "west", "north-west", "north", "north-east")
 _SNAP_CELLS, _SNAP_METRES = 10, 30.0
 # A stream carries this share of the largest flow nearby, or is large in both cells and m².
 _STREAM_SHARE, _STREAM_CELLS, _STREAM_AREA = 0.2, 500, 100_000.0
+# A climb worth a warning: metres up, by a stream of so many m² and cells, over a bank so wide.
+_CLIMB, _CLIMBER_AREA, _CLIMBER_CELLS, _BANK = 1.5, 5000.0, 500, 100.0
+# Without such a bank it takes a river of these m², which drains so many times its pond.
+_RIVER_AREA, _RIVER_PONDS = 100_000.0, 3
+# Metres: larger cells show no road, and their gorges are full of false dams.
+_FINE_CELL = 5.0
+# A basin is cut off if so many cells, and such a share of its rim, lie on the DEM's edge.
+_EDGE_CELLS, _EDGE_SHARE = 5, 0.02
+_ROUNDS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,22 +44,24 @@ class Drainage(Result):
 
     _cells: Cells
     _routes: Routes
+    #: The rows and columns of each culvert's vertices.
+    _culverts: tuple[np.ndarray, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
-        # What is cached follows from these two, and pyflwdir's network cannot be pickled.
-        return {"_cells": self._cells, "_routes": self._routes}
+        # What is cached follows from these, and pyflwdir's network cannot be pickled.
+        return {"_cells": self._cells, "_routes": self._routes, "_culverts": self._culverts}
 
     @cached_property
     def filled(self) -> xr.DataArray:
         """The DEM with every depression filled to where it spills, in the DEM's own unit."""
         unit = self._cells.units.vertical
-        level = self._routes.filled / unit
+        level = self._spill() / unit
         return self._cells.raster(level, "filled", unit_name(unit), label="Height", cmap=None)
 
     @cached_property
     def depth(self) -> xr.DataArray:
         """How deep each cell lies in a depression, in metres."""
-        depth = self._routes.filled - self._cells.heights()
+        depth = self._spill() - self._cells.heights()
         return self._cells.raster(depth, "depth", "m", label="Depth of depression", cmap="Blues")
 
     @cached_property
@@ -64,7 +77,7 @@ class Drainage(Result):
         return self._cells.raster(area, "upstream_area", "m²", cmap="Blues")
 
     def streams(self, *, min_area: float = 2500.0) -> geopandas.GeoDataFrame:
-        """The streams as lines that run downhill, one from each source or confluence to the next.
+        """The streams as lines in the direction of flow, from a source or confluence to the next.
 
         Parameters
         ----------
@@ -75,10 +88,11 @@ class Drainage(Result):
         -------
         geopandas.GeoDataFrame
             `id`, the id `downstream` (0 for none), Strahler's `order`, `length` in metres, and the
-            `area` in m² and mean `gradient` in m/m of each.
+            `area` in m² and mean `gradient` in m/m of each. The gradient is that of the bed, and
+            negative where it rises. `climb` is the most metres that the bed rises on the way.
         """
         links, downstream, order = self._links(min_area)
-        receivers, level = self._routes.receivers, self._routes.filled
+        receivers, level = self._routes.receivers, self._bed()
         paths = [np.append(link, receivers[link[-1]]) for link in links]
         owner = np.repeat(np.arange(len(paths)), list(map(len, paths)))
         lines = shapely.linestrings(*self._places(np.concatenate(paths)), indices=owner)
@@ -91,11 +105,57 @@ class Drainage(Result):
             "length": length,
             "area": self._counts.flat[[link[-1] for link in links]] * self._cells.area,
             "gradient": fall / np.where(length, length, np.nan),
+            "climb": [(z - np.minimum.accumulate(z)).max() for z in map(level.take, paths)],
         }
         table = self._cells.table(columns, lines)
         # A stream of one cell that leaves the DEM there has no line.
         table.loc[table["downstream"].isin(table["id"][length == 0]), "downstream"] = 0
         return table[length > 0].reset_index(drop=True)
+
+    def propose_culverts(
+        self, *, min_area: float = 5000.0, min_depth: float = 1.0, max_length: float = 100.0
+    ) -> geopandas.GeoDataFrame:
+        """Lines through the narrow banks that pond a valley, to pass to `route_flow(culverts=)`.
+
+        A real dam or a dike looks the same as a road with a pipe under it, so check them. The
+        culverts that this drainage already has are not among them.
+
+        Parameters
+        ----------
+        min_area : float
+            The least area that drains to the bank, in m².
+        min_depth : float
+            The least depth of the pond behind it, in metres.
+        max_length : float
+            The longest culvert, in metres.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            Lines from inlet to outlet, with their `length`, the `depth` of the pond in metres, and
+            the `area` that drains through it in m². That of the largest pond comes first.
+        """
+        require_positive("m²", min_area=min_area)
+        require_positive("metres", min_depth=min_depth, max_length=max_length)
+        flow, shape = self, self._cells.dem.shape
+        found: dict[tuple[int, int], Pond] = {}
+        # Draining one pond can lay bare the banks that it had drowned.
+        for _ in range(_ROUNDS):
+            ponds = flow._ponds(min_area, min_depth, max_length)
+            new = {pond.ends: pond for pond in ponds if pond.ends and pond.ends not in found}
+            if not new:
+                break
+            found |= new
+            lines = [np.column_stack(np.unravel_index(ends, shape)) for ends in found]
+            flow = _route(self._cells, [*self._culverts, *lines])
+        order = sorted(found, key=lambda ends: -found[ends].depth * found[ends].size)
+        lines = [shapely.linestrings(*self._places(np.array(ends))) for ends in order]
+        columns = {
+            "length": shapely.length(lines).astype(float) * self._cells.units.horizontal,
+            "depth": np.array([found[ends].depth for ends in order]),
+            "area": np.array([found[ends].area for ends in order]),
+        }
+        return self._cells.table(columns, lines)
 
     def watershed(
         self, outlet: Any, *, snap_distance: float | None = None, min_area: float | None = None
@@ -103,6 +163,7 @@ class Drainage(Result):
         """The cells that drain through a place, as for `lk.terrain.watershed`."""
         cell = self._snap(outlet, snap_distance, min_area)
         inside = self._network.basins(idxs=np.array([cell], np.int32)) > 0
+        self._warn_if_cut_off(inside, cell)
         return self._cells.raster(inside, "watershed", cmap="Blues").assign_attrs(
             outlet=tuple(map(float, self._places(cell))),
             area=float(self._counts.flat[cell] * self._cells.area),
@@ -154,6 +215,57 @@ class Drainage(Result):
     @cached_property
     def _counts(self) -> np.ndarray:
         return self._network.upstream_area("cell")
+
+    def _bed(self) -> np.ndarray:
+        """The heights that the water runs over, in metres: through culverts and across voids."""
+        z = self._cells.heights()
+        cut(z, list(self._culverts), self._cells)
+        return bridged(z)
+
+    def _spill(self) -> np.ndarray:
+        filled = self._routes.filled  # A road keeps its height over a culvert.
+        return np.fmax(filled, self._cells.heights()) if self._culverts else filled
+
+    def _ponds(self, min_area: float, min_depth: float, max_length: float) -> list[Pond]:
+        grids = self._bed(), self._routes.filled, self._counts
+        return find_ponds(*grids, self._cells, min_area, min_depth, max_length)
+
+    def _warn_of_climbs(self) -> None:
+        """Pits, craters and the false dams of coarse DEMs are ordinary, and pass in silence."""
+        cells = self._cells
+        if cells.size > _FINE_CELL * 1.001:
+            return
+        ponds = [
+            pond
+            for pond in self._ponds(max(_CLIMBER_AREA, _CLIMBER_CELLS * cells.area), _CLIMB, _BANK)
+            if pond.is_narrow or pond.area >= max(_RIVER_AREA, _RIVER_PONDS * pond.size)
+        ]
+        if ponds:
+            worst = max(ponds, key=lambda pond: pond.depth * pond.area)
+            x, y = self._places(worst.bottom)
+            others = f" So do streams at {len(ponds) - 1:,} other places." * (len(ponds) > 1)
+            warn(
+                f"On {name_of(cells.dem, 'the DEM')}, a stream that drains {worst.area / 1e4:,.1f} "
+                f"ha climbs {worst.depth:.1f} m to leave the hollow at ({x:.0f}, {y:.0f}), and may "
+                f"go the wrong way from there.{others} If it passes under a road, give culverts= "
+                "a line through the bank. route_flow(dem).propose_culverts() suggests some."
+            )
+
+    def _warn_if_cut_off(self, inside: np.ndarray, outlet: int) -> None:
+        cells, ground = self._cells, self._counts > 0
+        if not ground.all() and np.count_nonzero(inside) > 0.9 * np.count_nonzero(ground):
+            return  # The DEM was cut to this watershed.
+        row, column = np.nonzero(inside & ~ndimage.binary_erosion(ground))
+        at_row, at_column = divmod(outlet, inside.shape[1])
+        # An outlet on the edge is where the water leaves, and not where more comes from.
+        count = np.count_nonzero(np.hypot(row - at_row, column - at_column) > _SNAP_CELLS)
+        rim = np.count_nonzero(inside & ~ndimage.binary_erosion(inside))
+        if count >= max(_EDGE_CELLS, _EDGE_SHARE * rim):
+            warn(
+                f"The watershed reaches the edge of {name_of(cells.dem, 'the DEM')} along "
+                f"{count * cells.size:,.0f} m, {count / rim:.0%} of its rim. The real one may go "
+                "on beyond, so its area is a lower bound. Use a DEM that reaches the divide."
+            )
 
     def _places(self, cells: Any) -> tuple[np.ndarray, np.ndarray]:
         dem = self._cells.dem
@@ -236,21 +348,32 @@ class Drainage(Result):
             "In depressions": f"{(depth > 0).sum() / ground:.1%} of the cells, "
             f"up to {np.nanmax(depth):.2f} m deep",
         }
+        facts |= {"Culverts": f"{len(self._culverts):,}"} if self._culverts else {}
         return Card("Drainage", facts, simulated=is_simulated(self._cells.dem))
 
 
-def route_flow(dem: xr.DataArray) -> Drainage:
+def route_flow(dem: xr.DataArray, *, culverts: Any = None) -> Drainage:
     """Find where each cell drains, by steepest descent, and on through depressions and flats.
 
     Water leaves at the DEM's edge and at voids that reach it. It flows across all other voids.
+    A warning says where a stream has to climb a bank, such as a road's, to get out of its valley.
+
+    Parameters
+    ----------
+    culverts : lines, optional
+        Where water passes under the ground: a file, a GeoDataFrame in any CRS, or a list of
+        shapely lines. Draw each from one foot of the bank to the other, in either direction. Its
+        ends move to the lowest cell within 5 m, or two cells.
 
     Returns
     -------
     Drainage
         With the rasters `filled`, `depth`, `direction` and `area`, and the methods `streams`,
-        `watershed` and `sub_basins`.
+        `watershed`, `sub_basins` and `propose_culverts`.
     """
-    return _route(Cells.of(dem, "route_flow"))
+    flow = _route_with(Cells.of(dem, "route_flow"), culverts)
+    flow._warn_of_climbs()
+    return flow
 
 
 def watershed(
@@ -259,8 +382,11 @@ def watershed(
     *,
     snap_distance: float | None = None,
     min_area: float | None = None,
+    culverts: Any = None,
 ) -> xr.DataArray:
     """The cells that drain through a place. For several places, call `route_flow` once.
+
+    A warning says if they reach the DEM's edge, beyond which the real watershed may go on.
 
     Parameters
     ----------
@@ -271,6 +397,8 @@ def watershed(
         How far it may move, in metres; by default 10 cells, and at least 30 m.
     min_area : float, optional
         The area that makes a stream, in m²; by default a fifth of the largest within that distance.
+    culverts : lines, optional
+        As for `route_flow`.
 
     Returns
     -------
@@ -279,13 +407,26 @@ def watershed(
     """
     cells = Cells.of(dem, "watershed")
     _place_on(cells.dem, outlet)
-    return _route(cells).watershed(outlet, snap_distance=snap_distance, min_area=min_area)
+    flow = _route_with(cells, culverts)
+    # A bank outside the watershed counts too, since it may have turned a stream away from it.
+    flow._warn_of_climbs()
+    return flow.watershed(outlet, snap_distance=snap_distance, min_area=min_area)
 
 
-def _route(cells: Cells) -> Drainage:
+def _route_with(cells: Cells, culverts: Any) -> Drainage:
+    lines, table = read_culverts(culverts, cells)
+    if lines:
+        cells = replace(cells, dem=cells.dem.assign_attrs(provenance(cells.dem, table)))
+    return _route(cells, lines)
+
+
+def _route(cells: Cells, culverts: list[np.ndarray]) -> Drainage:
     if cells.dem.size < 2:
         raise LidarkitError("Water cannot be routed over a DEM of one cell.")
-    return Drainage(cells, route(cells.heights(), cells.width, cells.length))
+    z = cells.heights()
+    if lost := cut(z, culverts, cells):
+        warn(f"{lost:,} of the culverts have no heights at either end, and were not used.")
+    return Drainage(cells, route(z, cells.width, cells.length), tuple(culverts))
 
 
 def _place_on(dem: xr.DataArray, outlet: Any) -> tuple[float, float]:

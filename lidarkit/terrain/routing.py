@@ -2,8 +2,8 @@
 
 Every cell takes its steepest way down. The pits that this leaves are joined over their lowest
 passes, and the path from each pass down to its pit is reversed (Cordonnier and others, 2019). So
-water crosses a depression along its bed, as through a culvert, and not in the straight lines that
-routing over a filled DEM gives.
+water crosses a depression along its bed, and not in the straight lines that routing over a
+filled DEM gives.
 
 The kernels work on flat indices into a grid with a border of NaN.
 """
@@ -46,7 +46,7 @@ class Routes(NamedTuple):
 
 def route(heights: np.ndarray, width: float, length: float) -> Routes:
     """Route water over heights whose voids are NaN. Those within the ground are bridged."""
-    padded = np.pad(_bridged(heights), 1, constant_values=np.nan)
+    padded = np.pad(bridged(heights), 1, constant_values=np.nan)
     z, columns = padded.ravel(), padded.shape[1]
     steps, spans = _DOWN * columns + _ACROSS, np.hypot(_DOWN * length, _ACROSS * width)
     ways, shore = np.full(len(z), _OUTSIDE, np.uint8), np.zeros(len(z), bool)
@@ -64,7 +64,7 @@ def route(heights: np.ndarray, width: float, length: float) -> Routes:
     return Routes(_D8_CODES[ways], receivers, filled)
 
 
-def _bridged(z: np.ndarray) -> np.ndarray:
+def bridged(z: np.ndarray) -> np.ndarray:
     """Lakes and holes in the data do not swallow a river, as the sea around it does."""
     voids = np.isnan(z)
     if not voids.any():

@@ -116,6 +116,14 @@ def watershed(form):
     ]
 
 
+@calls.add("terrain.route_flow", forms=VECTORS)
+def route_flow(form):
+    culverts = form.vectors(table(shapely.LineString([(10.3, 12.4), (41.6, 37.3)])))
+    area = terrain.route_flow(DEM, culverts=culverts).area
+    assert (area != terrain.route_flow(DEM).area).any()
+    return area
+
+
 @calls.add("terrain.Drainage.sub_basins")
 def sub_basins(form):
     return figures(terrain.route_flow(DEM).sub_basins(min_area=60, within=form.classes(MASK)))

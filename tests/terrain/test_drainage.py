@@ -10,6 +10,9 @@ from support import EAST, NORTH, raster_of, real
 
 import lidarkit as lk
 
+# These valleys run off their DEMs, and some are dammed. test_culverts.py has the warnings.
+pytestmark = pytest.mark.filterwarnings("ignore:.*(reaches the edge|to leave the hollow)")
+
 
 def iou(first, second):
     return float((first & second).sum() / (first | second).sum())
@@ -104,7 +107,8 @@ def tujunga():
 
 def test_streams_form_an_ordered_network(tujunga):
     streams = tujunga.streams(min_area=3e5).set_index("id")
-    assert streams["order"].max() >= 4 and (streams["gradient"] >= 0).all()
+    assert streams["order"].max() >= 4
+    assert (streams["climb"] >= -streams["gradient"] * streams["length"] - 1e-6).all()
     assert (streams.drop(streams["downstream"], errors="ignore")["order"] == 1).all()
     for below, inflows in streams[streams["downstream"] > 0].groupby("downstream"):
         top = inflows["order"].max()
