@@ -84,9 +84,9 @@ def choose_datum(
         )
     blocks = [block for block in blocks if not idle[block].all()]
     if len(blocks) > 1:
-        members = "; ".join(listed(ids[block]) for block in blocks)
+        named = "; ".join(listed(ids[block]) for block in blocks)
         doubts.append(
-            f"The strips form blocks that do not overlap, each on a datum of its own: {members}."
+            f"The strips form blocks that do not overlap, each on a datum of its own: {named}."
         )
     if doubts:
         warn(" ".join(doubts))
