@@ -44,9 +44,13 @@ def parameter_advice(message: str, line: str = "") -> list[str]:
         name
         for name, value in parameters.items()
         if isinstance(value, str | os.PathLike)
-        and (Path(value).suffix or Path(value).parent.name)
-        and re.search(rf"(?<![\w.]){re.escape(Path(value).name)}(?!\w)", message)
+        and re.search(rf"(?<![\w.]){re.escape(_spelling(Path(value)))}(?!\w)", message)
     ]
     used = [name for name in parameters if re.search(rf"\b{re.escape(name)}\b", line)]
     names = list(dict.fromkeys(by_argument + by_file)) or used
     return [f"In this notebook, see {' and '.join(names)} in the first cell."] if names else []
+
+
+def _spelling(path: Path) -> str:
+    """How a message names a path. A folder's bare name could be any word, and never counts."""
+    return path.name if path.suffix else str(path) if path.parent.name else "\0"
