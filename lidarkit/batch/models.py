@@ -89,8 +89,9 @@ class Settings:
 
 def _uniform(method: Any) -> Any:
     """A method whose numbers have their defaults' types, so that 8 and 8.0 give one key."""
-    plain = (f for f in fields(method) if type(f.default) in (int, float))
-    return replace(method, **{f.name: type(f.default)(getattr(method, f.name)) for f in plain})
+    kinds: dict[str, Any] = {field.name: type(field.default) for field in fields(method)}
+    numbers = {n: kind(getattr(method, n)) for n, kind in kinds.items() if kind in (int, float)}
+    return replace(method, **numbers)
 
 
 class Owner(NamedTuple):
