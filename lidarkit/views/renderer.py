@@ -90,11 +90,13 @@ class Canvas:
         """Whether the view updates in place and answers clicks."""
         return self._view is not None
 
-    def refresh(self, *, in_kernel: bool) -> None:
-        """Send the scene as it is now."""
+    def refresh(self, *, in_kernel: bool, camera: bool = False) -> None:
+        """Send the scene as it is now. The browser keeps its own camera, unless `camera`."""
         if self._view is not None:
             with self._view.server.state:
                 self._view.update()
+            if camera:
+                self._view.push_camera()
             self._hold_arrays()
         elif in_kernel and (prefix := proxy_prefix()):
             self.widget.children = [self._serve(prefix)]

@@ -52,6 +52,7 @@ class Scene(View):
         self._max_points, self._origin = max_points, np.empty(0)
         self._mesh: Any = None
         self._line_mesh: Any = None
+        self._framed = np.zeros(2), np.zeros(2)
         self._canvas = (
             Canvas(height, lambda place: self._answer(lambda: self._read(place)))
             if vtk_is_usable()
@@ -88,7 +89,7 @@ class Scene(View):
         limits: Limits | None = None,
         lines: geopandas.GeoDataFrame | View | None = None,
     ) -> None:
-        """Replace what is shown, and keep the camera.
+        """Replace what is shown, and keep the camera unless the new data lies elsewhere.
 
         Where an argument is a view that has a value, such as `Sliders`, the scene follows it.
 
@@ -160,6 +161,7 @@ class Scene(View):
 
         import pyvista
 
+        is_elsewhere = len(local) > 0 and not self._is_framed(local)
         if not len(local):  # VTK wants a point, so it gets one in the colour of the background.
             local, colours = np.zeros((1, 3), np.float32), np.array([BACKGROUND], np.uint8)
         mesh = (
@@ -169,6 +171,7 @@ class Scene(View):
         )
         mesh.point_data["colours"] = np.ascontiguousarray(colours)
         plotter = self._canvas.plotter
+        aims = self._mesh is None or is_elsewhere
         if self._mesh is None:
             self._mesh = mesh
             plotter.add_mesh(
@@ -179,13 +182,20 @@ class Scene(View):
                 point_size=2.5,
                 reset_camera=False,
             )
+        else:
+            self._mesh.copy_from(mesh)
+        if aims:
+            self._framed = local[:, :2].min(axis=0), local[:, :2].max(axis=0)
             eye, focus = _viewpoint(local)
             plotter.camera_position = np.array([eye, focus, (0, 0, 1)]).tolist()
             plotter.camera.clipping_range = np.linalg.norm(eye - focus) * np.array([0.02, 8])
-        else:
-            self._mesh.copy_from(mesh)
         self._draw_lines(plotter)
-        self._canvas.refresh(in_kernel=self._loop is not None)
+        self._canvas.refresh(in_kernel=self._loop is not None, camera=aims)
+
+    def _is_framed(self, local: np.ndarray) -> bool:
+        """Whether the middle of some points lies in the area that the camera was aimed at."""
+        (low, high), middle = self._framed, np.median(local[:, :2], axis=0)
+        return bool(((low <= middle) & (middle <= high)).all())
 
     def _draw_lines(self, plotter: Any) -> None:
         import pyvista

@@ -145,7 +145,7 @@ def test_a_scene_drapes_outlines_and_classes():
 
 
 def test_a_scene_keeps_its_camera_until_the_data_lies_elsewhere():
-    cloud = lk.simulate.scan(lk.simulate.landscape(size=30))
+    cloud = lk.simulate.scan(lk.simulate.landscape(size=50))
     view = lk.views.Scene(cloud)
     camera = view._canvas.plotter.camera
     first = np.array(camera.focal_point)
