@@ -1,6 +1,7 @@
 """Paths: checking an input, and writing without loss."""
 
 import os
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +18,7 @@ PathLike = str | os.PathLike[str]
 # When each file that this process has read or written was last changed.
 _read: dict[Path, int] = {}
 _written: dict[Path, int] = {}
+_written_at: dict[Path, float] = {}  # By this process's own clock, which a file server's is not.
 
 
 def existing_file(path: PathLike) -> Path:
@@ -69,6 +71,11 @@ def inputs_of(data: Any, overwrite: bool = False) -> list[PathLike]:
     return [*sources(data), *foreign]
 
 
+def written_since(path: Path, moment: float) -> bool:
+    """Whether this process has written a file since a `time.monotonic`."""
+    return _written_at.get(path.resolve(), -1.0) >= moment
+
+
 def refuse_input(path: Path, inputs: Iterable[PathLike]) -> None:
     """Refuse to write to one of the `inputs`, under any of its names."""
     if path.exists() and any(Path(i).exists() and path.samefile(i) for i in inputs):
@@ -89,6 +96,7 @@ def replacing(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]
         yield temporary
         temporary.replace(path)
         note_written(path)
+        _written_at[path.resolve()] = time.monotonic()
         _written[path.resolve()] = path.stat().st_mtime_ns
     except OSError as error:
         raise LidarkitError(f"{path} cannot be written: {error.strerror or error}.") from error

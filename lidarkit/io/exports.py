@@ -115,6 +115,8 @@ def write_layer(layer: pd.DataFrame, path: Path, overwrite: bool = False) -> Non
         _to_file(layer.set_axis(_field_names(layer), axis=1), temporary, path)
         if path.suffix.lower() == ".geojson":
             append_history(temporary)
+    # GDAL would go on showing the earlier file's metadata from here.
+    path.with_name(f"{path.name}.aux.xml").unlink(missing_ok=True)
 
 
 def in_degrees(layer: pd.DataFrame, path: Path) -> pd.DataFrame:

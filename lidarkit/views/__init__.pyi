@@ -1,5 +1,6 @@
 from .base import layout
 from .editor import Editor
+from .exports import set_aside
 from .figures import banner, plot_rasters
 from .inputs import keep_work, needs
 from .inspector import Inspector
@@ -27,4 +28,5 @@ __all__ = [
     "layout",
     "needs",
     "plot_rasters",
+    "set_aside",
 ]

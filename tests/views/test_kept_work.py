@@ -255,3 +255,11 @@ def test_an_area_drawn_before_its_class_is_typed_is_not_lost():
     training._class.value = "茶園"
     training._name_it.click()
     assert new_training().polygons["class"].tolist() == ["茶園"] and training._area.polygon is None
+
+
+def test_an_export_that_no_longer_applies_is_renamed_and_an_input_is_not(tmp_path):
+    for name in ("earlier.tif", "input.tif"):
+        (tmp_path / name).write_bytes(lk.write_raster(raster_of(), tmp_path / "a.tif").read_bytes())
+    lk.read_raster(tmp_path / "input.tif")
+    lk.views.set_aside(tmp_path, "*.tif")
+    assert {path.name for path in tmp_path.iterdir()} == {"a.tif", "earlier.tif.old", "input.tif"}
