@@ -48,7 +48,8 @@ def hydro_pieces(
 ) -> list[Path]:
     """The pieces of the DEM, given the `keys` of the chunks' plain ones. Later ones lie on top."""
     size = cell / run.units.horizontal
-    grid = Grid.covering(*np.add(box, np.array([1, 1, -1, -1]) * size / 4), size)
+    west, south, east, north = (round(edge / size) for edge in box)
+    grid = Grid(west, north, north - south, east - west, size)  # It is never held whole.
     own = [_seen_by(chunk, hydro, size) for chunk in chunks]
     names = [digest("shores", key, _digest(its)) for key, its in zip(keys, own, strict=True)]
     tasks: list[Any] = [

@@ -145,7 +145,8 @@ def burn(
         return np.zeros(size[-2:], np.int32)
     nudged = transform * Affine.translation(1e-6, -0.618e-6)
     pairs = zip(shapes[real], codes[real].tolist(), strict=True)
-    return features.rasterize(pairs, size[-2:], transform=nudged, dtype=np.int32)
+    with _ONE_AT_A_TIME:
+        return features.rasterize(pairs, size[-2:], transform=nudged, dtype=np.int32)
 
 
 def cells_under(shape: shapely.Geometry, like: xr.DataArray) -> tuple[Window, np.ndarray]:

@@ -97,6 +97,12 @@ class Finder:
             if not (is_cut and is_bright) and (body := self._if_water(part)):
                 yield body
                 continue
+            if (
+                echoing.is_empty
+                and part.distance(self.box.boundary) > 1
+                and self._middle(part).is_empty
+            ):
+                continue  # It has no open part to leave out.
             seen = _around(self.shores.land, part, self._cells(2 * _WIDE)).union(echoing)
             open_water = part.difference(_closed(seen, self._cells(_WIDE / 2)))
             for narrow in self._trimmed(part, open_water, echoing):
@@ -200,7 +206,7 @@ class Finder:
             )
             for one, other in ((first, second), (second, first))
         )
-        between = _closed(a.union(b), max(gap.length, self._cells(self.scale.void)))
+        between = _closed(a.union(b), 4 * max(gap.length, self._cells(self.scale.void)))
         # The ground under a deck's edge is seen from the side, so a little of it is forgiven.
         covered = _around(self.shores.covered, between, 1).buffer(1, join_style="mitre")
         least = self._cells(self.scale.void / 2)

@@ -23,6 +23,8 @@ _LEFT = (0.05, 0.15, 0.3, 0.5)
 _WEDGE, _FED = 3.0, 0.3
 # An embankment is no wider than a broad road, and so many metres for each that it is high.
 _ROAD, _BATTER = 20.0, 6.0
+# A hole in a pond is no part of its valley if it is so many times deeper than the stream's bed.
+_PIT = 1.25
 
 
 class Pond(NamedTuple):
@@ -109,8 +111,10 @@ def find_ponds(
         )
         corner, pond = np.array([part.start for part in window]), labels[window] == label
         near, level = z[window], filled[window][pond].min()
-        # The lowest place on the stream itself, and not a pit beside it.
-        bed = np.where(pond & seeds[window], near, np.inf)
+        # A stream that was turned round starts at the lowest place, but a far deeper one is a pit.
+        on_stream = level - near[pond & seeds[window]].min()
+        is_pit = level - near[pond].min() > _PIT * on_stream
+        bed = np.where(pond & seeds[window] if is_pit else pond, near, np.inf)
         bottom = np.unravel_index(bed.argmin(), bed.shape)
         if _is_bowl(pond, bottom, counts[window], sides):
             continue

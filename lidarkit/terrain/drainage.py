@@ -163,7 +163,7 @@ class Drainage(Result):
         """The cells that drain through a place, as for `lk.terrain.watershed`."""
         cell = self._snap(outlet, snap_distance, min_area)
         inside = self._network.basins(idxs=np.array([cell], np.int32)) > 0
-        self._warn_if_cut_off(inside, cell)
+        self._warn_if_cut_off(inside)
         return self._cells.raster(inside, "watershed", cmap="Blues").assign_attrs(
             outlet=tuple(map(float, self._places(cell))),
             area=float(self._counts.flat[cell] * self._cells.area),
@@ -251,14 +251,19 @@ class Drainage(Result):
                 "a line through the bank. route_flow(dem).propose_culverts() suggests some."
             )
 
-    def _warn_if_cut_off(self, inside: np.ndarray, outlet: int) -> None:
+    def _warn_if_cut_off(self, inside: np.ndarray) -> None:
         cells, ground = self._cells, self._counts > 0
         if not ground.all() and np.count_nonzero(inside) > 0.9 * np.count_nonzero(ground):
             return  # The DEM was cut to this watershed.
         row, column = np.nonzero(inside & ~ndimage.binary_erosion(ground))
-        at_row, at_column = divmod(outlet, inside.shape[1])
-        # An outlet on the edge is where the water leaves, and not where more comes from.
-        count = np.count_nonzero(np.hypot(row - at_row, column - at_column) > _SNAP_CELLS)
+        # Water comes from beyond only where the ground rises to the edge, unlike at the outlet.
+        z, on_ground, rises = cells.dem.values, np.pad(ground, 1), np.zeros(len(row), bool)
+        for down, across in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+            inner_row = np.clip(row - down * _EDGE_CELLS, 0, z.shape[0] - 1)
+            inner_column = np.clip(column - across * _EDGE_CELLS, 0, z.shape[1] - 1)
+            is_edge = ~on_ground[row + 1 + down, column + 1 + across]
+            rises |= is_edge & (z[row, column] > z[inner_row, inner_column])
+        count = np.count_nonzero(rises)
         rim = np.count_nonzero(inside & ~ndimage.binary_erosion(inside))
         if count >= max(_EDGE_CELLS, _EDGE_SHARE * rim):
             warn(

@@ -185,6 +185,7 @@ RASTERS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:The watershed reaches the edge")
 @pytest.mark.parametrize(("label", "unit", "make"), RASTERS, ids=[row[0] for row in RASTERS])
 def test_a_raster_has_its_own_label_unit_and_colours(label, unit, make):
     attrs = make().attrs
