@@ -108,7 +108,7 @@ def _inside(path: Path, *, if_cheap: bool) -> Any:
     elif start.startswith(b"SQLite format 3") and start[68:70] == b"GP":
         import pyogrio
 
-        text = (pyogrio.read_info(path, layer=0)["dataset_metadata"] or {}).get(TAG)
+        text = (pyogrio.read_info(path, layer=0)["layer_metadata"] or {}).get(TAG)
     elif start.startswith(b"PK\3\4"):
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             return json.loads(arrays["head"].tobytes()).get(MEMBER) if "head" in arrays else None

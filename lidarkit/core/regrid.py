@@ -163,7 +163,7 @@ def _against_the_map(raster: xr.DataArray) -> list[str]:
 
 def _coarsening(own: Affine, new: Affine, back: Mover | None) -> float:
     """The side of the new cell at the origin of `new`, in old cells."""
-    x, y = new * (np.array([0.0, 1, 0]), np.array([0.0, 0, 1]))
+    x, y = new.c + new.a * np.array([0, 1, 0]), new.f + new.e * np.array([0, 0, 1])
     u, v = ~own * (back(x, y) if back else (x, y))
     with np.errstate(invalid="ignore"):
         area = abs((u[1] - u[0]) * (v[2] - v[0]) - (u[2] - u[0]) * (v[1] - v[0]))
@@ -174,7 +174,8 @@ def _window(
     own: Affine, shape: tuple[int, ...], new: Affine, size: tuple[int, int], back: Mover | None
 ) -> tuple[slice, slice]:
     """The old rows and columns that some new cells lie on, with a margin to interpolate in."""
-    x, y = new * np.meshgrid(np.linspace(0, size[1], 33), np.linspace(0, size[0], 9))
+    across, down = np.linspace(0, size[1], 33), np.linspace(0, size[0], 9)
+    x, y = np.meshgrid(new.c + new.a * across, new.f + new.e * down)
     with np.errstate(invalid="ignore"):
         column, row = ~own * (back(x, y) if back else (x, y))
     spans = []

@@ -64,7 +64,8 @@ Found = tuple[str, Any, list[str]]
 
 def read_any(path: Path) -> Found:
     """What a file holds, as a plural noun or "Raster"; the data; and the reader's warnings."""
-    kinds, errors = _kinds(path), []
+    kinds = _kinds(path)
+    errors: list[LidarkitError] = []
     for kind in dict.fromkeys(kinds):
         is_table = kind == "Points" and len(kinds) > 1
         try:

@@ -115,8 +115,6 @@ def write_layer(layer: pd.DataFrame, path: Path, overwrite: bool = False) -> Non
         _to_file(layer.set_axis(_field_names(layer), axis=1), temporary, path)
         if path.suffix.lower() == ".geojson":
             append_history(temporary)
-    # GDAL would go on showing the earlier file's metadata from here.
-    path.with_name(f"{path.name}.aux.xml").unlink(missing_ok=True)
 
 
 def in_degrees(layer: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -179,7 +177,7 @@ def _to_file(layer: pd.DataFrame, temporary: Path, path: Path) -> None:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
-            layer.to_file(temporary, layer=path.stem, dataset_metadata=history and {TAG: history})
+            layer.to_file(temporary, layer=path.stem, layer_metadata=history and {TAG: history})
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise LidarkitError(f"{path} cannot be written: {error}") from error
 

@@ -204,7 +204,7 @@ def current(thing: Any) -> Any:
         return thing
     if isinstance(thing, dict):
         return {key: current(item) for key, item in thing.items()}
-    return thing.value if isinstance(thing, View) else type(thing)(map(current, thing))
+    return type(thing)(map(current, thing)) if type(thing) in (list, tuple) else thing.value
 
 
 def peek(thing: Any) -> Any:

@@ -34,7 +34,8 @@ class DoubtfulPlaces:
         doubt = single_band(doubt, "An Editor's doubt=")
         self._places, self._now = [], -1
         for line, metres in _lines_across(doubt):
-            ends = move(*np.transpose(line.coords), crs_of(doubt), self._area._frame.crs)
+            x, y = np.transpose(line.coords)
+            ends = move(x, y, crs_of(doubt), self._area._frame.crs)
             self._places.append((shapely.LineString(np.transpose(ends)), metres))
         high = doubt.where(doubt > _LEAST_DOUBT)
         self._area.show(high, "Doubt", cmap="autumn_r", limits=(_LEAST_DOUBT, 3))

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas
 import pyproj
@@ -12,7 +12,7 @@ from lidarkit.core import steps as history
 from lidarkit.core.crs import horizontal_part
 from lidarkit.views.work_file import Event
 
-Shape = shapely.LineString | shapely.Polygon
+Shape: TypeAlias = shapely.LineString | shapely.Polygon
 
 
 @dataclass

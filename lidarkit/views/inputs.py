@@ -141,8 +141,8 @@ def _identify(main: Any) -> Identity:
 def _claim(output: Path, identity: Identity, record: Path) -> None:
     """Note whose results a folder holds, and first move those of another input out of the way."""
     owners = json.loads(record.read_text(encoding="utf-8"))["folders"] if record.exists() else {}
-    owner, is_filled = owners.get(str(output)), output.is_dir() and any(output.iterdir())
-    if is_filled and (owner is None or owner[1] == identity[1]):
+    owner, is_filled = owners.get(str(output), identity), output.is_dir() and any(output.iterdir())
+    if is_filled and owner[1] == identity[1]:
         return  # A folder that this notebook did not begin is the user's, and stays where it is.
     if is_filled and _holds_an_input(output):
         note = f"{output} holds results of {owner[0]}. Change OUTPUT to keep the new ones apart."

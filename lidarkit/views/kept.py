@@ -164,7 +164,8 @@ class Kept:
         """The latest work of this view on a file of the same name, such as a DEM made anew."""
         if (path := self._file.path) is None or not path.parent.is_dir():
             return []
-        label, found = path.name.rpartition("-")[0], []
+        label = path.name.rpartition("-")[0]
+        found: list[Event] = []
         others = [p for p in path.parent.glob("*.jsonl") if p.name.rpartition("-")[0] == label]
         with suppress(OSError):
             for other in sorted(others, key=lambda other: other.stat().st_mtime):
