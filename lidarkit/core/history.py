@@ -5,6 +5,9 @@ from typing import Any
 
 from lidarkit.core.attributes import Texts, unpacked
 
+#: The steps that made a thing, by id, as `core.steps` describes them.
+Steps = dict[str, dict[str, Any]]
+
 
 def sources(data: Any) -> tuple[str, ...]:
     """The files that a cloud, raster or table was read or derived from."""

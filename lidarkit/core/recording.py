@@ -170,9 +170,14 @@ def _noted(made: Any, call: _Call) -> Any:
     if not can_carry(made):
         return made
     items = made.values() if isinstance(made, dict) else made if type(made) in (list, tuple) else ()
-    for kind in {type(made), *map(type, items)}:
+    fields = (part for item in (made, *items) for part in getattr(item, "__dict__", {}).values())
+    for kind in {type(thing) for thing in (made, *items, *filter(_has_card, fields))}:
         record_class(kind)
     return stamped(made, call.steps(noun(made)))
+
+
+def _has_card(part: Any) -> bool:
+    return hasattr(type(part), "_card")
 
 
 def record_class(kind: type) -> None:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from lidarkit.core.steps import Steps
+from lidarkit.core.history import Steps
 
 
 def script(steps: Steps) -> list[str]:

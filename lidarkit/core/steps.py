@@ -28,11 +28,10 @@ import xarray as xr
 
 from lidarkit import __version__
 from lidarkit.core.checksums import checksum_of, describe_file, fingerprint, short_hash
-from lidarkit.core.history import sources
+from lidarkit.core.history import Steps, sources
 from lidarkit.core.privacy import discreet, file_name, is_path
-from lidarkit.core.recording import record_class
+from lidarkit.core.script import source
 
-Steps = dict[str, dict[str, Any]]
 DATA = (xr.Dataset, xr.DataArray, pd.DataFrame, pd.Series)
 FORMAT, FORMAT_VERSION = "lidarkit-history", 1
 
@@ -141,8 +140,6 @@ def can_carry(thing: Any) -> bool:
 
 def stamped(thing: Any, steps: Steps) -> Any:
     """A thing that carries a history, as do its parts. Data is copied, though not its values."""
-    from lidarkit.core.script import source
-
     if not can_carry(thing):
         return thing
 
@@ -189,7 +186,6 @@ def stamped(thing: Any, steps: Steps) -> Any:
             if all(isinstance(item, DATA) for item in items):
                 own[name] = part(value, "field", name)
             elif hasattr(value, "_card") and can_carry(value) and _MADE not in vars(value):
-                record_class(type(value))
                 own[name] = part(copy.copy(value), "field", name)
     return thing
 
