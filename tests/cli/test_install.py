@@ -37,7 +37,8 @@ def test_dem_and_lab_work_outside_the_checkout(tmp_path, survey, source):
     }
     where = {"cwd": work, "env": os.environ | own}
     code = (
-        "from lidarkit.datasets.catalog import bundled, datasets; datasets(); print(bundled('notebooks'))"
+        "from lidarkit.datasets.catalog import bundled, datasets; "
+        "datasets(); print(bundled('notebooks'))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True, **where).startswith(
         str(site)
