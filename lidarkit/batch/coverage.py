@@ -34,6 +34,7 @@ Extra = Callable[[Workspace, Points], Any]
 _USUAL_DENSITY, _SHEET, _BUFFER, _MAP_CELLS = 2.0, 1000.0, 20.0, 4_000_000
 # Voids are sought in cells of the ordered spacing, unless the pulses lie this much further apart.
 _TOO_SPARSE = 1.5
+_REVISION = 1  # Raised when a chunk's result comes to hold more.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +60,7 @@ def measure_coverage(
         None if given is None else polygons_in(given, run.crs, name).union_all()
         for name, given in (("boundary", request.boundary), ("water", request.water))
     )
-    run.sort((*BASIC, "gps_time", "scan_angle"))
+    run.sort((*BASIC, "gps_time", "scan_angle", "intensity", "overlap"))
     unit, box = run.units.horizontal, run.box()
     pulses = sum(table["pulses"].sum() for table in run.facts.values())
     if pulses < 3:
@@ -94,9 +95,9 @@ def measure_coverage(
         )
         more = extras(chunk)
         tasks.append(partial(_measure_chunk, plan=local, extras=more))
-        keys.append(digest("coverage", chunk.key, local, more))
+        keys.append(digest("coverage", _REVISION, chunk.key, local, more))
     run.each("Measuring", tasks, chunks, keys)
-    results = [run.work.load(key, "shores", "maps") for key in keys]
+    results = [run.work.load(key, "shores", "rims", "maps", "picture") for key in keys]
     return _joined(run, plan, results, sheets, (boundary, water, region)), results
 
 
@@ -105,7 +106,10 @@ def _measure_chunk(
 ) -> None:
     points = Points(work, chunk, plan)
     nothing = {"shores": np.zeros((0, 4)), "maps": np.zeros((3, 0, 0))}
+    nothing["rims"] = np.zeros((0, len(voids.RIM_COLUMNS)))
     more = {name: extra(work, points) for name, extra in extras.items()}
+    # The swath separation image is too large to be kept as text.
+    more["picture"] = more.get("separation", {}).pop("picture", np.zeros((2, 0, 0)))
     work.save(key, nothing | tally(points) | more)
 
 
@@ -145,20 +149,22 @@ def _joined(
         made.attrs = run.origin
         return made
 
-    covered = _union([result["covered"] for result in results if "covered" in result])
+    covered = union_of([result["covered"] for result in results if "covered" in result])
     outline = voids.survey_outline(covered, unit)
     counted = covered if region is None else covered.intersection(region)
     if not counted.area:
         raise NothingToDo("No point lies inside the boundary. Check its CRS.")
     side = plan.void_cell * plan.void_cells * unit
-    shores = pd.DataFrame(
-        np.concatenate([r["shores"] for r in results]), columns=voids.SHORE_COLUMNS
+    shores, rims = (
+        pd.DataFrame(np.concatenate([result[name] for result in results]), columns=columns)
+        for name, columns in (("shores", voids.SHORE_COLUMNS), ("rims", voids.RIM_COLUMNS))
     )
     area = outline if boundary is None else boundary
     find = partial(
         voids.find_voids,
         covered,
         shores=shores,
+        rims=rims,
         side=side,
         unit=unit,
         is_ordered=boundary is not None,
@@ -181,6 +187,9 @@ def _joined(
             f"{repeats:,} points repeat another, as in tiles with margins, and count once."
         )
     pulses, ground, overlap = _maps(run, plan, results, outline)
+    excused = holes[holes["kind"] != "gap"].union_all()
+    shapely.prepare(excused)
+    sidelap, overlaps = measure_sidelap(strips, covered, outline, excused, unit)
     return Coverage(
         density=total("pulses") / (counted.area * unit**2),
         distribution=total("filled") / cells if cells else math.nan,
@@ -191,14 +200,18 @@ def _joined(
         strips=layer(strips.drop(columns=["east", "north", "whole"])),
         classes=classes,
         voids=holes,
-        sidelap=measure_sidelap(strips, covered, outline, unit),
+        sidelap=sidelap,
         notes=tuple(notes),
         _void_side=side,
+        _covered=covered if boundary is None else covered.intersection(boundary),
+        _overlaps=overlaps,
+        _cell=2 * plan.spacing * unit,
         _aside=run.report_set_aside(),
     )
 
 
-def _union(shapes: Sequence[str]) -> shapely.Geometry:
+def union_of(shapes: Sequence[str]) -> shapely.Geometry:
+    """The polygons among some chunks' shapes, joined."""
     parts = shapely.get_parts(shapely.get_parts(shapely.from_wkb(list(shapes))))
     return shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
 
@@ -238,7 +251,7 @@ def _strip_table(results: Sequence[dict[str, Any]], unit: float) -> pd.DataFrame
     rows = pd.DataFrame([row for result in results for row in result.get("strips", ())])
     groups = rows.groupby("strip")
     table = groups[["pulses", "ground", "east", "north"]].sum()
-    table["geometry"] = [_union(shapes) for _, shapes in groups["footprint"]]
+    table["geometry"] = [union_of(shapes) for _, shapes in groups["footprint"]]
     table.insert(0, "area", shapely.area(table["geometry"].to_numpy()) * unit**2)
     # A strip whose scan angles reach equally far to both sides has lost nothing to the edge.
     left, right = groups["left"].min(), groups["right"].max()

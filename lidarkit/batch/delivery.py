@@ -14,13 +14,16 @@ from lidarkit.batch import probes
 from lidarkit.batch.blocks import BASIC
 from lidarkit.batch.chunks import Chunk
 from lidarkit.batch.coverage import Extra, Request, measure_coverage
+from lidarkit.batch.delivery_clauses import Clauses
 from lidarkit.batch.index import index_files, list_files
+from lidarkit.batch.left_out import left_out_before
 from lidarkit.batch.run import Run
 from lidarkit.batch.survey import Survey
 from lidarkit.core.crs import crs_of, height_unit, require_same_crs, require_same_heights, with_crs
 from lidarkit.core.files import PathLike
 from lidarkit.core.history import provenance
-from lidarkit.errors import LidarkitError
+from lidarkit.core.verdicts import FAIL, PASS
+from lidarkit.errors import LidarkitError, require_between
 from lidarkit.ground.scoring import GroundScore
 from lidarkit.io.checkpoints import read_checkpoints
 from lidarkit.io.mosaic import Mosaic
@@ -51,6 +54,7 @@ def check_delivery(
     boundary: Any = None,
     water: Any = None,
     work: PathLike | None = None,
+    survey_error: float | None = None,
 ) -> AcceptanceReport:
     """Grade classified points and their DEM. What cannot be measured is "not checked".
 
@@ -73,6 +77,8 @@ def check_delivery(
         Mapped outlines, or a table of the offsets `left` and `right` from profiles.
     sheets, boundary, water, work : optional
         As for `Survey.coverage`.
+    survey_error : float, optional
+        The checkpoints' own vertical RMSE in metres, in place of their column `accuracy`.
     """
     survey, specification = (
         survey if isinstance(survey, Survey) else Survey(survey),
@@ -89,7 +95,8 @@ def check_delivery(
     # What is quick to check comes first, so that a mistake does not show only after hours.
     check = _Check(specification, survey._outline())
     check.open_dem(dem, survey._paths)
-    on_dem = check.take_checkpoints(checkpoints)
+    on_dem = check.take_checkpoints(checkpoints, survey_error)
+    earlier = left_out_before(survey._paths)
     levelled = check.compare_benchmarks(benchmarks)
     check.take_buildings(buildings)
     audited = None if audit is None else list_files(audit, (".las", ".laz"))
@@ -97,7 +104,13 @@ def check_delivery(
     with survey._run(None if work is None else Path(work).expanduser(), "check") as run:
         if audited is not None:
             check.take_audit(run, audited, survey._declared)
-        coverage, results = measure_coverage(run, survey._chunk, request, check.extras)
+        clauses = Clauses(specification, run, boundary, water)
+        coverage, results = measure_coverage(
+            run, survey._chunk, request, lambda chunk: check.extras(chunk) | clauses.extras()
+        )
+        clauses.grade_points(coverage, results)
+    surface = None if check.picture is None else (check.picture, check.probe)
+    clauses.grade_dem(coverage, results, surface, check.dem_files)
     found = Measurements(
         coverage=coverage,
         pairs=_joined_pairs(results),
@@ -106,24 +119,42 @@ def check_delivery(
         audit=check.joined_audit(results),
         benchmarks=levelled,
         edges=check.joined_edges(results),
+        precision=clauses.precision,
+        separation=clauses.separation,
+        split_pulses=clauses.split_pulses,
+        ready=clauses.findings,
         reasons=check.reasons,
     )
     requirements = grade_requirements(found, specification)
     requirements.attrs = provenance(coverage.pulses, *check.inputs)
     requirements.attrs["sources"] += (str(specification.path), *map(str, audited or ()))
-    graded = found.on_dem or found.on_cloud
-    statement = "No ASPRS accuracy statement can be made without checkpoints."
-    if graded is not None:
-        statement = accuracy_statement(graded.points, limits.get("nva"))
+    problems = (*earlier, *run.problems.values())
+    statement = accuracy_statement(
+        {name: report.points for name, report in found.reports.items()},
+        limits.get("nva"),
+        _objection(requirements["verdict"], problems, specification),
+    )
+    extent = "That the whole ordered area was delivered. Give its boundary, to have that checked."
     return AcceptanceReport(
         spec=specification.name,
         requirements=requirements,
         statement=statement,
-        problems=tuple(run.problems.values()),
+        problems=problems,
         notes=(*coverage.notes, *check.notes),
         sheets=grade_sheets(found, specification),
         _found=found,
+        _for_a_person=(*specification.not_checked, *[extent] * (boundary is None)),
     )
+
+
+def _objection(verdicts: pd.Series, problems: Sequence[str], spec: Specification) -> str:
+    """Why the verdict allows no claim to an accuracy class, if it does not."""
+    if (verdicts == FAIL).any():
+        return f"The delivery fails {spec.name}."
+    if problems:
+        return "Files were left out."
+    tests = verdicts[verdicts.index.isin(["checkpoint_count", "nva", "blunder", "bias"])]
+    return "" if (tests == PASS).all() else "The test of its accuracy is incomplete."
 
 
 @dataclass
@@ -136,6 +167,7 @@ class _Check:
     notes: list[str] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)
     picture: xr.DataArray | None = None
+    dem_files: Sequence[Path] = ()
     points: pd.DataFrame | None = None
     walls: np.ndarray | None = None
     offsets: pd.DataFrame | None = None
@@ -148,18 +180,24 @@ class _Check:
             self.notes.append("The DEM that was checked is the dem.tif beside the points.")
         if dem is None:
             return
-        self.picture, self.probe = accuracy.surface_of(_opened(dem))
+        if not isinstance(dem, xr.DataArray):
+            self.dem_files = list_files(dem, (".tif", ".tiff"))
+            dem = _opened(self.dem_files)
+        self.picture, self.probe = accuracy.surface_of(dem)
         if crs_of(self.picture) is None or crs_of(self.outline) is None:
             self.picture = with_crs(self.picture, crs_of(self.outline) or crs_of(self.picture))
         else:
             require_same_crs(self.picture, self.outline)
         self.inputs.append(self.picture)
 
-    def take_checkpoints(self, given: Any) -> AccuracyReport | None:
+    def take_checkpoints(self, given: Any, error: float | None) -> AccuracyReport | None:
         """Keep the checkpoints for the cloud, and grade the DEM by them."""
         if given is None:
             return None
         self.inputs.append(points := _table(given))
+        if error is not None:
+            require_between(0, np.inf, "metres", survey_error=error)
+            points = points.assign(accuracy=error)
         self.points, self.converted = accuracy.placed(points, self.outline)
         with_tolerance(self.points, self.spec, None)
         if self.picture is None:
@@ -280,11 +318,8 @@ def _table(given: Any) -> pd.DataFrame:
     return given if isinstance(given, pd.DataFrame) else read_checkpoints(given)
 
 
-def _opened(dem: Any) -> xr.DataArray | Mosaic:
+def _opened(paths: Sequence[Path]) -> xr.DataArray | Mosaic:
     """A small file is read whole, which copes with any grid and any undeclared no-data."""
-    if isinstance(dem, xr.DataArray):
-        return dem
-    paths = list_files(dem, (".tif", ".tiff"))
     try:
         if np.prod((mosaic := Mosaic(paths)).shape) > 25_000_000 or len(paths) > 1:
             return mosaic

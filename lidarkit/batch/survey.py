@@ -14,6 +14,7 @@ from lidarkit.batch import models as modelling
 from lidarkit.batch import mosaics
 from lidarkit.batch.blocks import BLOCK
 from lidarkit.batch.index import file_table, index_files, list_files, refuse_inputs, stem_of
+from lidarkit.batch.left_out import note_left_out
 from lidarkit.batch.models_report import Models, describe_settings, write_report
 from lidarkit.batch.run import NothingToDo, Run
 from lidarkit.batch.runner import open_runner
@@ -179,6 +180,8 @@ class Survey(Result):
             set_aside, accuracy = run.report_set_aside(), None
             if checkpoints is not None:
                 accuracy = check_surface(*surface_of(Mosaic([dem])), checkpoints, specification)
+                accuracy = accuracy._without(tuple(run.problems.values()))
+            note_left_out(run)
             models = Models(
                 dem=dem,
                 dsm=dsm,

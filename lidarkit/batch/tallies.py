@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
+from scipy import ndimage
 
 from lidarkit.batch.chunks import Chunk
-from lidarkit.batch.repeats import first_occurrences
+from lidarkit.batch.repeats import count_repeats, first_occurrences
 from lidarkit.batch.strips import StripRule
 from lidarkit.batch.workspace import Workspace
 from lidarkit.core import cloud as clouds
@@ -19,8 +20,10 @@ from lidarkit.core.vector import holds
 from lidarkit.geometry.extent import covered_area
 from lidarkit.geometry.grid import Grid
 from lidarkit.quality import voids
+from lidarkit.quality.swath_density import DEEPEST
 
 _FOOTPRINT_WIDTH = 6  # A strip's footprint is closed over holes under this many spacings.
+_PLANTS = (clouds.LOW_VEGETATION, clouds.MEDIUM_VEGETATION, clouds.HIGH_VEGETATION)
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Points:
         x, y, z = (cloud[name].values for name in "xyz")
         first = first_occurrences(x, y, z, cloud["point_source_id"].values.astype(float))
         self.repeats = np.count_nonzero(chunk.owns(x[~first], y[~first]))
+        self.duplicates = _duplicates(cloud, chunk.owns(x, y))
         self.cloud: xr.Dataset = cloud if first.all() else cloud.isel(point=first)
         self.chunk, self.plan, self.units = chunk, plan, crs_units(chunk.crs)
         self.x, self.y, self.z = (self.cloud[name].values for name in "xyz")
@@ -78,10 +82,30 @@ class Points:
         region = shapely.from_wkb(self.plan.region)
         return np.zeros(x.shape, bool) if region.is_empty else holds(region, x, y)
 
+    @cached_property
+    def _wet(self) -> tuple[Grid, np.ndarray]:
+        grid = Grid.around(self.x, self.y, 2 * self.plan.void_cell * self.plan.void_cells)
+        is_water = self.valid & (self.classes == clouds.WATER)
+        return grid, grid.occupied(grid.locate(self.x, self.y), is_water).ravel()
+
+    def is_judged(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Mask of the places that should have pulses. Water returns few, and is excused."""
+        grid, wet = self._wet
+        return self.in_region(x, y) & ~wet[grid.locate(x, y)]
+
     def clipped(self, shape: shapely.Geometry) -> str:
         """The chunk's own part of a shape, as hexadecimal well-known binary."""
         box = np.clip(self.chunk.box, -1e12, 1e12)
         return shape.intersection(shapely.box(*box)).wkb_hex
+
+
+def _duplicates(cloud: xr.Dataset, own: np.ndarray) -> int:
+    """The points that repeat another's place and time, in whichever strip."""
+    rows = own & ~clouds.virtual_points(cloud)
+    columns = [cloud[name].values[rows] for name in "xyz"]
+    if "gps_time" in cloud:  # To a tenth of a microsecond.
+        columns.append(np.nan_to_num(cloud["gps_time"].values[rows]) % 1e6 * 1e3)
+    return count_repeats(*columns)
 
 
 def tally(points: Points) -> dict[str, Any]:
@@ -116,18 +140,22 @@ def _voids(points: Points) -> dict[str, Any]:
     )
     shores = voids.shore_cells(grid, covered, table, unit)
 
+    rows = np.flatnonzero(points.pulse & points.own)
+    classes, is_single = points.classes[rows], points.cloud["number_of_returns"].values[rows] <= 1
+    is_roof = classes == clouds.BUILDING
+    tops = {"x": points.x[rows], "y": points.y[rows], "z": points.z[rows] * points.units.vertical}
+    tops |= {"solid": is_roof | (is_single & ~np.isin(classes, _PLANTS)), "roof": is_roof}
+    rims = voids.rim_cells(grid, covered, pd.DataFrame(tops))
+
     cells = Grid.around(x, y, 2 * plan.spacing)
     filled = cells.occupied(cells.locate(x, y), np.ones(len(x), bool))
     own = np.outer(points.chunk.spans(cells.y, 1), points.chunk.spans(cells.x, 0))
     at_x, at_y = cells.centres(own)
-    judged = covered.ravel()[grid.locate(at_x, at_y)] & points.in_region(at_x, at_y)
-    if is_water.any():  # Water returns few pulses, and is excused.
-        coarse = Grid.around(x, y, 2 * plan.void_cell * plan.void_cells)
-        wet = coarse.occupied(coarse.locate(points.x, points.y), is_water)
-        judged &= ~wet.ravel()[coarse.locate(at_x, at_y)]
+    judged = covered.ravel()[grid.locate(at_x, at_y)] & points.is_judged(at_x, at_y)
     return {
         "covered": points.clipped(voids.outline_of(grid, covered)),
         "shores": shores.to_numpy(float),
+        "rims": rims.to_numpy(float),
         "cells": np.count_nonzero(judged),
         "filled": np.count_nonzero(filled[own] & judged),
     }
@@ -152,10 +180,15 @@ def _strips(points: Points) -> list[dict[str, Any]]:
         member = (points.strip == strip) & ~points.virtual
         rows = np.flatnonzero(member & points.pulse)
         x, y, footprint = points.x[rows], points.y[rows], shapely.Polygon()
+        by_depth = np.zeros((3, DEEPEST + 1))
         if area := covered_area(x, y):
             cell = max(np.sqrt(area / len(x)), points.plan.void_cell / 2)
-            footprint = voids.outline_of(*voids.covered_cells(x, y, cell, _FOOTPRINT_WIDTH))
-            footprint = footprint.simplify(cell / 2)
+            grid, covered = voids.covered_cells(x, y, cell, _FOOTPRINT_WIDTH)
+            footprint = voids.outline_of(grid, covered).simplify(cell / 2)
+            by_depth = _by_depth(points, x, y, grid, covered)
+        times = (
+            points.cloud["gps_time"].values[member] if "gps_time" in points.cloud else np.zeros(1)
+        )
         angles = points.cloud["scan_angle"].values[member]
         found.append(
             {
@@ -163,12 +196,30 @@ def _strips(points: Points) -> list[dict[str, Any]]:
                 "pulses": np.count_nonzero(points.own[rows]),
                 "ground": np.count_nonzero(member & points.own & points.ground),
                 "footprint": points.clipped(footprint),
+                "by_depth": by_depth.tolist(),
+                "start": float(times.min()),
+                "end": float(times.max()),
                 "left": float(angles.min()),
                 "right": float(angles.max()),
                 **dict(zip(("east", "north"), _heading(points, rows) * len(rows), strict=True)),
             }
         )
     return found
+
+
+def _by_depth(
+    points: Points, x: np.ndarray, y: np.ndarray, grid: Grid, covered: np.ndarray
+) -> np.ndarray:
+    """A swath's cells, those with a pulse, and its pulses, by the metres from its edge."""
+    cells, unit = Grid.around(x, y, 2 * points.plan.spacing), points.units.horizontal
+    own = np.outer(points.chunk.spans(cells.y, 1), points.chunk.spans(cells.x, 0))
+    pulses = np.bincount(cells.locate(x, y), minlength=own.size)[own.ravel()]
+    at_x, at_y = cells.centres(own)
+    steps = np.asarray(ndimage.distance_transform_cdt(covered)).ravel()[grid.locate(at_x, at_y)]
+    depth = ((steps - 1) * grid.cell - cells.cell / 2) * unit  # Of the cell's outer side.
+    judged = (depth >= 0) & points.is_judged(at_x, at_y)
+    bins, pulses = depth[judged].clip(max=DEEPEST).astype(int), pulses[judged]
+    return np.array([np.bincount(bins, w, DEEPEST + 1) for w in (None, pulses > 0, pulses)])
 
 
 def _heading(points: Points, rows: np.ndarray) -> np.ndarray:

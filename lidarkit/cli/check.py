@@ -10,6 +10,7 @@ import lidarkit as lk
 from lidarkit.cli.survey_options import (
     SHEETS_HELP,
     SPEC_HELP,
+    add_strict,
     add_survey_arguments,
     exit_status,
     open_survey,
@@ -32,6 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sheets", help=f"{SHEETS_HELP} (default: the tiles)")
     for name, text in _FILES.items():
         parser.add_argument(f"--{name}", type=Path, metavar="FILE", help=text)
+    error = "the checkpoints' own vertical RMSE in metres, unless they have a column accuracy"
+    parser.add_argument("--survey-error", type=float, metavar="M", help=error)
+    add_strict(parser)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -39,12 +43,20 @@ def run(options: argparse.Namespace) -> int:
 
     given = {name: getattr(options, name) for name in _FILES}
     outputs = [options.out / f"acceptance.{suffix}" for suffix in ("html", "json", "csv")]
-    refuse_inputs(outputs, filter(None, given.values()))
+    image = options.out / "swath_separation.tif"
+    refuse_inputs([*outputs, image], filter(None, given.values()))
     report = lk.batch.check_delivery(
-        open_survey(options), options.spec, sheets=options.sheets, work=options.out, **given
+        open_survey(options),
+        options.spec,
+        sheets=options.sheets,
+        work=options.out,
+        survey_error=options.survey_error,
+        **given,
     )
+    outputs += [image] * (report.separation is not None)
     for path in outputs:
         report.save(path)
     print(report)
-    print(f"Wrote acceptance.html, acceptance.json and acceptance.csv to {options.out}.")
-    return exit_status(report.problems, failed=report.verdict == "fail")
+    *names, last = (path.name for path in outputs)
+    print(f"Wrote {', '.join(names)} and {last} to {options.out}.")
+    return exit_status(report.problems, report.verdict, strict=options.strict)

@@ -9,7 +9,13 @@ from typing import Any, get_args
 
 import lidarkit as lk
 from lidarkit.cli.calls import parse_method
-from lidarkit.cli.survey_options import SPEC_HELP, add_survey_arguments, exit_status, open_survey
+from lidarkit.cli.survey_options import (
+    SPEC_HELP,
+    add_strict,
+    add_survey_arguments,
+    exit_status,
+    open_survey,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cell", type=float, default=1.0, metavar="M", help="the cell size in metres (default: 1)")
     add("--checkpoints", type=Path, metavar="FILE", help="surveyed points to grade the DEM against")
     add("--spec", default="moi2012", metavar="NAME", help=SPEC_HELP)
+    add_strict(parser)
     ground = parser.add_mutually_exclusive_group().add_argument
     ground(
         "--filter",
@@ -84,6 +91,5 @@ def run(options: argparse.Namespace) -> int:
     if reused := models.chunks["reused"]:
         print(f"{reused:,} of {sum(models.chunks.values()):,} chunks were already up to date.")
     print(models.accuracy or "Accuracy not checked: give --checkpoints to grade the DEM.")
-    return exit_status(
-        models.problems, failed=not (models.accuracy is None or models.accuracy.passed)
-    )
+    verdict = "incomplete" if models.accuracy is None else models.accuracy.verdict
+    return exit_status(models.problems, verdict, strict=options.strict)

@@ -31,6 +31,11 @@ def add_survey_arguments(parser: argparse.ArgumentParser, inputs: str) -> None:
     add("--chunk", type=float, metavar="M", help="the largest side of a chunk, to use less memory")
 
 
+def add_strict(parser: argparse.ArgumentParser) -> None:
+    text = "exit with 1 also if the verdict is incomplete, so that only a pass gives 0"
+    parser.add_argument("--strict", action="store_true", help=text)
+
+
 def open_survey(options: argparse.Namespace) -> "Survey":
     return lk.batch.Survey(
         options.inputs,
@@ -41,8 +46,8 @@ def open_survey(options: argparse.Namespace) -> "Survey":
     )
 
 
-def exit_status(problems: Sequence[str], *, failed: bool = False) -> int:
+def exit_status(problems: Sequence[str], verdict: str = "pass", *, strict: bool = False) -> int:
     """Name the files that were left out. Bad input outranks a failed specification."""
     for problem in problems:
         print(f"Error: left out {problem}", file=sys.stderr)
-    return 2 if problems else int(failed)
+    return 2 if problems else int(verdict == "fail" or (strict and verdict != "pass"))

@@ -8,27 +8,29 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import xarray as xr
 
 from lidarkit import __version__
-from lidarkit.core.classes import GREEN, ORANGE, RED
 from lidarkit.core.files import PathLike, existing_file, inputs_of, replacing
 from lidarkit.core.history import is_simulated
+from lidarkit.core.verdicts import COLOURS, FAIL, NO_LIMIT, NOT_CHECKED, PASS, verdict_of
 from lidarkit.documents.page import Chapter, write_document
 from lidarkit.errors import LidarkitError
 from lidarkit.io.exports import write_csv, write_layer
 from lidarkit.io.history_writing import with_history
+from lidarkit.io.rasters import write_raster
 from lidarkit.io.text import decode
 from lidarkit.plotting.display import Card, Result
 from lidarkit.quality.charts import sheet_map
 from lidarkit.quality.coverage import Coverage
-from lidarkit.quality.findings import COLUMNS, FAIL, NO_LIMIT, NOT_CHECKED, PASS, Measurements
-from lidarkit.quality.requirements import KINDS
+from lidarkit.quality.findings import COLUMNS, Measurements
+from lidarkit.quality.requirements import KINDS, number
 
 if TYPE_CHECKING:
     import geopandas
 
-FORMAT_VERSION = 1
-_WORDING = "The wording is second-hand, and the checkpoints' own error is not included."
+FORMAT_VERSION = 2
+_WORDING = "The wording is second-hand: the standard's own text was not at hand."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -59,18 +61,24 @@ class AcceptanceReport(Result):
     notes: tuple[str, ...]
     sheets: "geopandas.GeoDataFrame | None" = None
     _found: Measurements | None = field(default=None)
+    #: The clauses that no requirement stands for.
+    _for_a_person: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> str:
         """One of "pass", "fail", and "incomplete" if a requirement or a file went unchecked."""
-        verdicts = set(self.requirements["verdict"])
-        if FAIL in verdicts:
-            return FAIL
-        return (
-            "incomplete"
-            if self.problems or NOT_CHECKED in verdicts or PASS not in verdicts
-            else PASS
-        )
+        return verdict_of(self.requirements["verdict"], lacking=bool(self.problems))
+
+    @property
+    def unchecked(self) -> tuple[str, ...]:
+        """Each clause that was not checked: the open requirements, then those for a person."""
+        rows = self.requirements[self.requirements["verdict"] == NOT_CHECKED]
+        return (*(f"{r.requirement}. {r.note}" for r in rows.itertuples()), *self._for_a_person)
+
+    @property
+    def separation(self) -> xr.DataArray | None:
+        """The highest swath minus the lowest in metres, if the specification grades that."""
+        return self._found.separation.dz if self._found and self._found.separation else None
 
     @property
     def passed(self) -> bool:
@@ -85,7 +93,8 @@ class AcceptanceReport(Result):
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write the report as .html or .json, its requirements as .csv, or its sheets as .gpkg.
 
-        A file that was read is replaced only if you say to `overwrite`.
+        A .tif gets the swath separation image, if the specification asks for one. A file that was
+        read is replaced only if you say to `overwrite`.
         """
         path = Path(path).expanduser()
         suffix = path.suffix.lower()
@@ -102,8 +111,10 @@ class AcceptanceReport(Result):
             write_csv(self.requirements.reset_index(), path, overwrite=overwrite)
         elif suffix == ".gpkg" and self.sheets is not None:
             write_layer(self.sheets, path, overwrite=overwrite)
+        elif suffix in (".tif", ".tiff") and self._found and self._found.separation:
+            write_raster(self._found.separation.image(), path, overwrite=overwrite)
         else:
-            also = "" if self.sheets is None else ".gpkg, "
+            also = ".tif, " * (self.separation is not None) + ".gpkg, " * (self.sheets is not None)
             raise LidarkitError(
                 f"{path.name} cannot be written. End the name in {also}.html, .json or .csv."
             )
@@ -119,6 +130,7 @@ class AcceptanceReport(Result):
             "requirements": _records(self.requirements.reset_index()),
             "statement": self.statement,
             "problems": self.problems,
+            "for_a_person": self._for_a_person,
             "notes": self.notes,
             "tables": {name: _records(table) for name, table in self._tables().items()},
         }
@@ -134,6 +146,7 @@ class AcceptanceReport(Result):
             "sidelap": found.coverage.sidelap,
             "voids": found.coverage.voids.assign(x=inside.x, y=inside.y),
             "strip_pairs": found.pairs,
+            "precision": found.precision,
             "audit": found.audit,
             "benchmarks": None
             if found.benchmarks is None
@@ -152,20 +165,18 @@ class AcceptanceReport(Result):
         rows = []
         for key, row in self.requirements.iterrows():
             sign = "≥ " if key in KINDS and KINDS[str(key)].at_least else "≤ "
-            limit = "–" if math.isnan(row["limit"]) else sign + _number(row["limit"], row["unit"])
+            limit = "–" if math.isnan(row["limit"]) else sign + number(row["limit"], row["unit"])
             verdict = "FAIL" if row["verdict"] == FAIL else row["verdict"]
-            measured = _number(row["measured"], row["unit"])
+            measured = number(row["measured"], row["unit"])
             rows.append((row["requirement"], row["note"], limit, measured, verdict))
         return pd.DataFrame(rows, columns=["Requirement", "Note", "Limit", "Measured", "Verdict"])
 
     def _card(self, *, brief: bool = False) -> Card:
-        title, colour = {
-            PASS: (f"PASS: the delivery meets {self.spec}", GREEN),
-            FAIL: (f"FAIL: the delivery does not meet {self.spec}", RED),
-        }.get(
-            self.verdict,
-            (f"INCOMPLETE: nothing fails {self.spec}, but not all was checked", ORANGE),
-        )
+        lacking = "files were left out" if self.problems else "not all was checked"
+        title = {
+            PASS: f"PASS: the delivery meets {self.spec}",
+            FAIL: f"FAIL: the delivery does not meet {self.spec}",
+        }.get(self.verdict, f"INCOMPLETE: the delivery has not passed {self.spec}, as {lacking}")
         graded = self._readable().query("Verdict != @NO_LIMIT", local_dict={"NO_LIMIT": NO_LIMIT})
         facts: Mapping[str, str] = {
             name: f"{verdict}: {note if verdict == NOT_CHECKED else f'{measured} (limit {limit})'}"
@@ -176,14 +187,23 @@ class AcceptanceReport(Result):
         if brief:
             counts = graded["Verdict"].value_counts()
             facts = {"Requirements": ", ".join(f"{n} {name}" for name, n in counts.items())}
+            for label, verdict in (("Failed", "FAIL"), ("Not checked", NOT_CHECKED)):
+                if names := "; ".join(graded["Requirement"][graded["Verdict"] == verdict]):
+                    facts = {**facts, label: names}
         notes = [f"Left out: {problem}" for problem in self.problems]
-        return Card(title, facts, notes, colour, is_simulated(self.requirements))
+        if count := len(self._for_a_person):
+            notes.append(f"A person has to check {count} more clauses, which the report lists.")
+        return Card(title, facts, notes, COLOURS[self.verdict], is_simulated(self.requirements))
 
     def _chapters(self) -> list[Chapter]:
         table = self._readable()
         is_graded = table["Verdict"] != NO_LIMIT
         chapters = [
             Chapter("Requirements", table=table[is_graded], words=2),
+            Chapter("Not checked", "" if self.unchecked else "None.", notes=self.unchecked),
+            Chapter(
+                "Files that were left out", "" if self.problems else "None.", notes=self.problems
+            ),
             Chapter(
                 "Also measured",
                 "The specification sets no limit on these.",
@@ -201,7 +221,14 @@ class AcceptanceReport(Result):
             text = "A sheet's result covers its density, voids, filter audit and checkpoints."
             chapters += [Chapter("Sheets", text, table=sheets, figures=[figure])]
             chapters += found.coverage._chapters()
+            chapters += [found.separation.chapter()] if found.separation else []
             for name, title, text in (
+                (
+                    "precision",
+                    "Smooth-surface precision",
+                    "The smoothest of each swath's sample `areas`, with the least, greatest and "
+                    "RMS slope-corrected range of its cells, in metres.",
+                ),
                 ("strip_pairs", "Strip agreement", "Strip b minus strip a on even patches, in m."),
                 (
                     "audit",
@@ -241,7 +268,7 @@ def read_acceptance(path: PathLike) -> AcceptanceReport:
     path = existing_file(path)
     try:
         saved = json.loads(decode(path, None)[0])
-        if saved["format_version"] != FORMAT_VERSION:
+        if saved["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise LidarkitError(f"{path} is from a later lidarkit. Upgrade to read it.")
         table = pd.DataFrame(saved["requirements"]).set_index("key")[COLUMNS]
         table = table.astype({"limit": float, "measured": float})
@@ -252,6 +279,7 @@ def read_acceptance(path: PathLike) -> AcceptanceReport:
             saved["statement"],
             *saved["problems"],
             *saved["notes"],
+            *saved.get("for_a_person", ()),
             *table.index,
         ]
         words += table.drop(columns=["limit", "measured"]).to_numpy().ravel().tolist()
@@ -264,6 +292,7 @@ def read_acceptance(path: PathLike) -> AcceptanceReport:
             statement=saved["statement"],
             problems=tuple(saved["problems"]),
             notes=tuple(saved["notes"]),
+            _for_a_person=tuple(saved.get("for_a_person", ())),
         )
     except (ValueError, KeyError, TypeError, OverflowError) as error:
         raise LidarkitError(
@@ -274,10 +303,3 @@ def read_acceptance(path: PathLike) -> AcceptanceReport:
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return json.loads(table.to_json(orient="records", date_format="iso", default_handler=str))
-
-
-def _number(value: float, unit: str) -> str:
-    if math.isnan(value):
-        return "–"
-    forms = {"share": f"{value:.1%}", "count": f"{value:,.0f}", "m": f"{value:.3f} m"}
-    return forms.get(unit, f"{value:.2f} {unit}".strip())

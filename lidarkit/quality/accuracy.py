@@ -1,7 +1,6 @@
 """Grading heights against surveyed checkpoints."""
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,21 +9,24 @@ import xarray as xr
 from lidarkit.core.crs import crs_of, metric_units, unit_name
 from lidarkit.core.files import PathLike
 from lidarkit.core.history import name_of, provenance
-from lidarkit.core.raster import box_of, gradient, single_band
+from lidarkit.core.raster import box_of, cell_area, cell_size, single_band
 from lidarkit.core.regrid import sample
 from lidarkit.core.vector import surveyed_in
+from lidarkit.core.verdicts import FAIL, PASS, verdict_of
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.io.mosaic import Mosaic
-from lidarkit.quality.asprs import are_drawn, meets_asprs
+from lidarkit.quality.asprs import accuracy_findings, are_drawn, point_types
+from lidarkit.quality.height_clauses import height_findings, keeps_tolerances
 from lidarkit.quality.report import AccuracyReport
-from lidarkit.quality.specification import NON_VEGETATED, Specification, read_spec
+from lidarkit.quality.requirements import ROUNDING, Finding, some_of, verdict_on
+from lidarkit.quality.specification import Specification, read_spec
 from lidarkit.quality.statistics import describe_differences, variance_test
+from lidarkit.quality.terrain_slope import REACH, terrain_slope
 from lidarkit.quality.tolerance import with_tolerance
 
-Probe = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _CELLS_AT_ONCE = 4_000_000
-_SLOPE_REACH = 5.0  # metres
-_ROUNDING = 1e-9  # So that an error exactly equal to its tolerance is within it.
+# What grades a DEM if its specification has no [dem] table.
+_WITHOUT_TOLERANCES = ("checkpoint_count", "nva", "blunder", "bias", "vva", "dem_cell")
 
 
 def check_dem(
@@ -38,8 +40,9 @@ def check_dem(
         The terrain model. It is read bilinearly at each checkpoint.
     points : pandas.DataFrame
         `x`, `y` and `z` in the DEM's coordinates and units, as from `lk.read_checkpoints`;
-        optionally `id`, `cover`, `terrain`, and `vegetation_height` in metres. A GeoDataFrame of
-        points may be in any CRS, but not on another vertical datum.
+        optionally `id`, `cover`, `terrain`, and in metres `vegetation_height` and the survey's
+        `accuracy`. A GeoDataFrame of points
+        may be in any CRS, but not on another vertical datum.
     spec : str or path
         "moi2012", "nlsc2008", "usgs_ql0" to "usgs_ql3", or a file made with `lk.quality.copy_spec`.
 
@@ -47,20 +50,45 @@ def check_dem(
     --------
     >>> import lidarkit as lk
     >>> land = lk.simulate.landscape(size=100)
-    >>> check_dem(land.dem(), land.checkpoints()).passed
-    True
-    >>> check_dem(land.dem() + 0.5, land.checkpoints()).passed
-    False
+    >>> points = land.checkpoints(40).assign(cover="bare")
+    >>> check_dem(land.dem(), points).verdict, check_dem(land.dem() + 0.5, points).verdict
+    ('pass', 'fail')
+    >>> check_dem(land.dem(), points[:5]).verdict
+    'incomplete'
     """
     return check_surface(*surface_of(dem), points, read_spec(spec))
 
 
+@dataclass(frozen=True)
+class Probe:
+    """Reads a DEM of any size."""
+
+    dem: xr.DataArray | Mosaic
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The heights at some places, and the slope of the terrain around each."""
+        if isinstance(self.dem, Mosaic):
+            return _probe_mosaic(self.dem, x, y)
+        return _probe_raster(self.dem, x, y)
+
+    def window(self, box: tuple[float, float, float, float], most: int) -> xr.DataArray:
+        """The DEM in a box, or more of it. Of a mosaic, at `most` so many cells a side."""
+        return self.dem.read(box, most) if isinstance(self.dem, Mosaic) else self.dem
+
+    def cell(self, picture: xr.DataArray) -> float:
+        """The longer side of a cell, in metres."""
+        if not isinstance(self.dem, Mosaic):
+            return max(cell_size(self.dem, "check_dem"))
+        transform = self.dem.transform
+        return max(transform.a, -transform.e) * metric_units(picture, "check_dem").horizontal
+
+
 def surface_of(dem: xr.DataArray | Mosaic) -> tuple[xr.DataArray, Probe]:
-    """A picture of a DEM of any size, and the function that reads its heights and slopes."""
+    """A picture of a DEM of any size, and what reads its heights and slopes."""
     if isinstance(dem, Mosaic):
-        return dem.read(most=1500), partial(_probe_mosaic, dem)
+        return dem.read(most=1500), Probe(dem)
     dem = single_band(dem, "check_dem")
-    return dem, partial(_probe_raster, dem)
+    return dem, Probe(dem)
 
 
 def check_surface(
@@ -81,13 +109,15 @@ def check_surface(
             )
         notes.append(f"{not_graded(table, 'miss the DEM')} {hint}")
         warn(notes[-1])
-    return grade(table, spec, slope, notes, provenance(picture, points), picture)
+    return grade(
+        table, spec, slope, notes, provenance(picture, points), picture, probe.cell(picture)
+    )
 
 
 def placed(points: pd.DataFrame, data: xr.DataArray | xr.Dataset) -> tuple[pd.DataFrame, list[str]]:
     """Checkpoints in the units of a DEM or cloud, and what had to be assumed for that."""
     units, points = metric_units(data, "check_dem"), surveyed_in(points, data)
-    table, notes = _prepared(points, ("x", "y", "z")), []
+    table, notes = _prepared(points, ("x", "y", "z"))
     for name, stated in points.attrs.get("metres_per_unit", {}).items():
         own = units.vertical if name == "z" else units.horizontal
         # A heading of "ft" does not say which foot, so it means the DEM's own.
@@ -107,23 +137,11 @@ def placed(points: pd.DataFrame, data: xr.DataArray | xr.Dataset) -> tuple[pd.Da
 
 
 def _probe_raster(dem: xr.DataArray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A DEM's heights at some places, and its median slope around each.
-
-    The slope right at a place would not do: a shed left in the DEM would widen its own tolerance.
-    """
-    dem = dem.astype(
-        np.result_type(dem.dtype, np.float32), copy=False
-    )  # Whole metres are no classes.
-    slope = dem.copy(data=np.degrees(np.arctan(np.hypot(*gradient(dem, "check_dem")))))
-    dx, dy = (
-        np.mgrid[-1:1:7j, -1:1:7j].reshape(2, -1)
-        * _SLOPE_REACH
-        / metric_units(dem, "check_dem").horizontal
-    )
-    heights, around = sample(dem, x, y), sample(slope, np.add.outer(x, dx), np.add.outer(y, dy))
-    on_dem = np.isfinite(heights)
-    median = np.nanmedian(np.where(on_dem[..., None], around, 0), axis=-1)
-    return heights, np.where(on_dem, median.clip(0, 90), np.nan)
+    # Whole metres are no classes.
+    dem = dem.astype(np.result_type(dem.dtype, np.float32), copy=False)
+    units, heights = metric_units(dem, "check_dem"), sample(dem, x, y)
+    slope = terrain_slope(lambda u, v: sample(dem, u, v) * units.vertical, x, y, units.horizontal)
+    return heights, np.where(np.isfinite(heights), slope, np.nan)
 
 
 def _probe_mosaic(mosaic: Mosaic, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,11 +149,11 @@ def _probe_mosaic(mosaic: Mosaic, x: np.ndarray, y: np.ndarray) -> tuple[np.ndar
     if np.prod(mosaic.shape) <= _CELLS_AT_ONCE:
         return _probe_raster(mosaic.read(), x, y)
     found, reach = np.full((2, len(x)), np.nan), 4 * mosaic.transform.a
-    reach += _SLOPE_REACH / 0.3048  # Enough in metres and in feet.
+    reach += REACH / 0.3048  # Enough in metres and in feet.
     west, south, east, north = mosaic.box
     for i in np.flatnonzero((x >= west) & (x <= east) & (y >= south) & (y <= north)):
         window = mosaic.read((x[i] - reach, y[i] - reach, x[i] + reach, y[i] + reach))
-        found[:, i] = _probe_raster(window, x[i], y[i])
+        found[:, i] = np.ravel(_probe_raster(window, x[i : i + 1], y[i : i + 1]))
     return found[0], found[1]
 
 
@@ -145,7 +163,8 @@ def check_heights(points: pd.DataFrame, spec: PathLike = "moi2012") -> AccuracyR
     Both are in metres, unless the headings of their file stated another unit. The optional
     columns and `spec` are those of `lk.check_dem`.
     """
-    specification, table = read_spec(spec), _prepared(points, ("z",), optional=("z_dem",))
+    specification = read_spec(spec)
+    table, notes = _prepared(points, ("z",), optional=("z_dem",))
     if "z_dem" not in table or table["z_dem"].isna().all():
         raise LidarkitError(
             "check_heights needs the DEM's heights in a column z_dem. With a DEM, use lk.check_dem."
@@ -153,22 +172,34 @@ def check_heights(points: pd.DataFrame, spec: PathLike = "moi2012") -> AccuracyR
     stated = points.attrs.get("metres_per_unit", {})
     unit = stated.get("z", stated.get("z_dem", 1.0))
     table["dz"] = table["z_dem"] * stated.get("z_dem", unit) - table["z"] * unit
-    notes = [not_graded(table, "have no z_dem")] if table["dz"].isna().any() else []
+    notes += [not_graded(table, "have no z_dem")] if table["dz"].isna().any() else []
     return grade(table, specification, None, notes, provenance(points), None)
 
 
 def _prepared(
     points: pd.DataFrame, required: tuple[str, ...], optional: tuple[str, ...] = ()
-) -> pd.DataFrame:
-    """A copy with ids, and with numbers where numbers belong."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """The checkpoints with ids, and with numbers where numbers belong; and which rows are none."""
     if not isinstance(points, pd.DataFrame) or not len(points):
         raise LidarkitError(
             "The checkpoints must be a table with rows, as lk.read_checkpoints returns it."
         )
     table = pd.DataFrame(points).reset_index(drop=True)
-    if "id" not in table:
+    if "id" not in table and "unique_identifier" in table:
+        table.insert(0, "id", table["unique_identifier"])
+    elif "id" not in table:
         table.insert(0, "id", points.index if points.index.name == "id" else table.index + 1)
     table["id"] = table["id"].astype(str)
+    notes = []
+    if (others := point_types(table).isin(["CONTROL", "BVA"])).all():
+        raise LidarkitError(
+            f"{name_of(points, 'The table')} holds only control or bathymetric points. "
+            "Checkpoints have the point_type NVA or VVA."
+        )
+    if others.any():
+        listed = some_of(table["id"][others], 12)
+        notes.append(f"{others.sum()} control or bathymetric points are no checkpoints: {listed}.")
+        table = table[~others].reset_index(drop=True)
     for name in (*required, *optional, "vegetation_height"):
         if name not in table:
             if name in required:
@@ -184,7 +215,7 @@ def _prepared(
                 f"Checkpoint {row['id']} has {row[name]} for {name}. Mend or drop that row."
             )
         table[name] = values
-    return table
+    return table, notes
 
 
 def not_graded(table: pd.DataFrame, reason: str) -> str:
@@ -216,11 +247,12 @@ def grade(
     notes: list[str],
     origin: dict,
     dem: xr.DataArray | None,
+    cell: float | None = None,
 ) -> AccuracyReport:
     if not spec.has_tolerances and "nva" not in spec.limits:
         raise LidarkitError(f"{spec.path} has neither [dem] nor limits.nva to grade heights by.")
     table, assumed = with_tolerance(table, spec, slope)
-    table["within"] = table["dz"].abs() <= table["tolerance"] + _ROUNDING
+    table["within"] = table["dz"].abs() <= table["tolerance"] + ROUNDING
     table.attrs = origin | {"sources": (*origin["sources"], str(spec.path))}
     graded = table[table["dz"].notna()]
     order = [
@@ -241,34 +273,46 @@ def grade(
         )
     if repeated := table["id"].duplicated().sum():
         notes.append(f"{repeated} ids repeat an earlier one; each row is graded.")
-    by_cover, passed = summary.iloc[:-1], bool(summary["passed"].iloc[-1])
-    if len(few := by_cover["n"][by_cover["n"] < spec.points_per_cover]):
-        counts = ", ".join(f"{name} has {n}" for name, n in few.items())
-        notes.append(
-            f"{spec.name} wants {spec.points_per_cover} checkpoints in each cover class: {counts}."
-        )
-    if not spec.has_tolerances and not graded["cover"].isin(NON_VEGETATED).any():
-        passed = False
-        notes.append(f"No checkpoint is on open ground, and {spec.name} cannot be met without.")
-    if 2 * len(graded) < len(table):
-        passed = False
-        notes.append("Fewer than half of the checkpoints could be graded, too few for a pass.")
-    if passed and not by_cover["passed"].all():
+    by_cover = summary.iloc[:-1]
+    if summary["passed"].iloc[-1] and not (by_cover["passed"].all() or spec.by_cover):
         notes.append(
             "Graded alone, these classes would fail: "
             f"{', '.join(by_cover.index[~by_cover['passed']])}."
         )
+    findings = height_findings(table, spec, 0.0 if dem is None else _area(dem))
+    if (count := findings["checkpoint_count"]).is_open:
+        notes.append(count.note)
+    if cell is not None:
+        findings["dem_cell"] = Finding(round(cell, 4))
+    keys = ("checkpoint_count", "dem_checkpoints") if spec.has_tolerances else _WITHOUT_TOLERANCES
+    limits = spec.graded
+    clauses = {
+        key: (verdict_on(key, findings[key], limits[key]), findings[key])
+        for key in keys
+        if key in limits and key in findings
+    }
     return AccuracyReport(
-        passed=passed, points=table, summary=summary, notes=tuple(notes), _spec=spec, _dem=dem
+        passed=verdict_of(verdict for verdict, _ in clauses.values()) == PASS,
+        points=table,
+        summary=summary,
+        notes=tuple(notes),
+        _spec=spec,
+        _dem=dem,
+        _clauses=clauses,
     )
 
 
+def _area(dem: xr.DataArray) -> float:
+    return int(dem.count()) * cell_area(dem, "check_dem")
+
+
 def _summarise(group: pd.DataFrame, spec: Specification) -> dict[str, float]:
-    dz, tolerance, share = group["dz"], group["tolerance"], group["within"].mean()
-    none_far_out = (dz.abs() <= spec.worst_multiple * tolerance + _ROUNDING).all()
-    passed = share >= spec.share_within - _ROUNDING and none_far_out
-    verdict = {
-        "share_within": share,
-        "passed": passed if spec.has_tolerances else meets_asprs(group, spec),
-    }
-    return describe_differences(dz) | variance_test(dz, tolerance) | verdict
+    if spec.has_tolerances:
+        passed = keeps_tolerances(group, spec)
+    else:
+        findings = accuracy_findings(group, spec.limits)
+        passed = FAIL not in (verdict_on(k, f, spec.limits.get(k)) for k, f in findings.items())
+    verdict = {"share_within": group["within"].mean(), "passed": passed}
+    return (
+        describe_differences(group["dz"]) | variance_test(group["dz"], group["tolerance"]) | verdict
+    )

@@ -8,6 +8,7 @@ from lidarkit.core import cloud as clouds
 from lidarkit.core.crs import metric_units
 from lidarkit.geometry.planes import fit_planes
 from lidarkit.geometry.tin import Tin
+from lidarkit.quality.terrain_slope import terrain_slope
 
 #: A checkpoint is skipped where its triangle is longer (m) or the ground steeper (°) than this.
 MAX_EDGE, MAX_SLOPE = 10.0, 30.0
@@ -40,4 +41,5 @@ def _at_origin(points: np.ndarray) -> tuple[float, float]:
     slope = np.degrees(np.arctan(np.hypot(*fit_planes(x, y, heights, np.full(1, 0.02))[0, 1:])))
     if not len(around) or slope > MAX_SLOPE:
         return np.nan, np.nan
-    return float(np.average(z[around[0]], weights=weights[around[0]])), float(slope)
+    terrain = terrain_slope(tin.interpolate, np.zeros(1), np.zeros(1))
+    return float(np.average(z[around[0]], weights=weights[around[0]])), float(terrain[0])

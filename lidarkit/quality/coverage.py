@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.patches import Patch
 from shapely import plotting
 
-from lidarkit.core.classes import BLUE, RED, SKY
+from lidarkit.core.classes import BLUE, ORANGE, PINK, RED, SKY
 from lidarkit.core.history import is_simulated
 from lidarkit.documents.page import Chapter
 from lidarkit.errors import LidarkitError
@@ -19,8 +19,9 @@ from lidarkit.quality.charts import add_key
 
 if TYPE_CHECKING:
     import geopandas
+    import shapely
 
-_VOID_COLOURS = {"gap": RED, "likely water": SKY, "water": BLUE}
+_VOID_COLOURS = {"gap": RED, "likely water": SKY, "water": BLUE, "shadow": PINK, "roof": ORANGE}
 _MOST_LISTED, _MOST_DRAWN = 30, 500
 
 
@@ -41,7 +42,8 @@ class Coverage(Result):
     classes : pandas.DataFrame
         The points of each class in each sheet.
     voids : geopandas.GeoDataFrame
-        Each void's `area` in m², and its `kind`: "water", "likely water" or "gap".
+        Each void's `area` in m², and its `kind`: "gap", or what excuses it: "water", "likely
+        water", "shadow" or "roof".
     sidelap : pandas.DataFrame
         For each pair of neighbouring strips: `swath` and `overlap` in metres, and `sidelap`.
     notes : tuple of str
@@ -62,6 +64,11 @@ class Coverage(Result):
     #: The side in metres of the least void that was looked for.
     _void_side: float
     _aside: str = ""
+    #: The ordered area that has pulses, and each pair of neighbouring strips' narrow overlap.
+    _covered: "shapely.Geometry"
+    _overlaps: pd.DataFrame
+    #: The side in metres of the cells of `distribution`.
+    _cell: float
 
     def plot(self, *, ax: AxesLike = None) -> Figure:
         """Maps of pulse density, ground density, the number of strips, and the voids."""
@@ -89,7 +96,7 @@ class Coverage(Result):
             colour = _VOID_COLOURS[kind]
             plotting.plot_polygon(shape, axes, add_points=False, facecolor=colour, edgecolor=colour)
         key = [Patch(color=colour, label=kind) for kind, colour in _VOID_COLOURS.items()]
-        add_key(axes, ax, "lower right", handles=key, ncols=3)
+        add_key(axes, ax, "lower right", handles=key, ncols=5)
         return figure
 
     def _card(self) -> Card:

@@ -2,31 +2,28 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+import shapely
 
-from lidarkit.quality.asprs import nva_and_vva
+from lidarkit.core.verdicts import FAIL, NOT_CHECKED, PASS
+from lidarkit.quality.asprs import Accuracy, assessed, points_wanted
 from lidarkit.quality.coverage import Coverage, summarize_density
+from lidarkit.quality.height_clauses import height_findings, worst_of
 from lidarkit.quality.report import AccuracyReport
-from lidarkit.quality.requirements import KINDS
+from lidarkit.quality.requirements import KINDS, Finding, some_of, verdict_on
+from lidarkit.quality.separation import Separation
 from lidarkit.quality.specification import Specification
 
-PASS, FAIL, NOT_CHECKED, NO_LIMIT = "pass", "fail", "not checked", "no limit"
 COLUMNS = ["requirement", "limit", "measured", "unit", "verdict", "note"]
 # A sheet or strip with less of the largest one's area is a sliver, whose density means little.
 _SLIVER = 0.05
 #: Degrees: strips are compared on flat patches, and on sloping ones only for want of those.
 FLAT, SLOPING = 10.0, 35.0
 _LEAST_PATCHES, _LEAST_POINTS = 10, 10
-
-
-class Finding(NamedTuple):
-    """A measured value, or NaN with the reason. `passed` is set where no one limit decides."""
-
-    value: float
-    note: str = ""
-    passed: bool | None = None
+# A survey in which a larger share of the pulses has a later return is vegetated.
+_VEGETATED = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,8 +37,24 @@ class Measurements:
     audit: pd.DataFrame | None
     benchmarks: pd.DataFrame | None
     edges: pd.DataFrame | None
+    precision: pd.DataFrame | None
+    separation: Separation | None
+    #: The share of the pulses that have more than one return.
+    split_pulses: float
+    #: The findings that need nothing else: on the swaths, the files and the DEM.
+    ready: dict[str, Finding]
     #: Why something that was given could not be measured, by the name of its attribute.
     reasons: dict[str, str]
+
+    @property
+    def reports(self) -> dict[str, AccuracyReport]:
+        """The checkpoints against each surface that they could be compared with."""
+        both = {"DEM": self.on_dem, "cloud": self.on_cloud}
+        return {name: report for name, report in both.items() if report is not None}
+
+    @property
+    def area(self) -> float:
+        return float(self.coverage.sheets["area"].sum())
 
     def missing(self, name: str, way_out: str) -> Finding:
         return Finding(math.nan, self.reasons.get(name, way_out))
@@ -50,24 +63,17 @@ class Measurements:
 def grade_requirements(found: Measurements, spec: Specification) -> pd.DataFrame:
     """A row for each requirement that has a limit, a measured value or both."""
     findings = _coverage(found.coverage, spec) | _strips(found, spec) | _heights(found, spec)
-    findings |= _audit(found) | _control(found)
-    limits = dict(spec.limits) | ({"voids": 0.0} if "voids" in spec.limits else {})
-    if spec.has_tolerances:
-        limits |= dict.fromkeys(("dem_checkpoints", "cloud_checkpoints"), spec.share_within)
+    findings |= _audit(found) | _control(found) | found.ready
+    limits = spec.graded
+    if "checkpoint_count" in limits and not spec.has_tolerances:
+        limits["checkpoint_count"] = points_wanted(found.area, spec.least_points)
     rows = {}
     for key, kind in KINDS.items():
-        value, note, passed = findings.get(key, Finding(math.nan))
-        limit = limits.get(key, math.nan)
-        if math.isnan(value):
-            if key not in limits:
-                continue
-            verdict = NOT_CHECKED
-        elif key not in limits:
-            verdict = NO_LIMIT
-        else:
-            if passed is None:
-                passed = (limit - value if kind.at_least else value - limit) <= 1e-9
-            verdict = PASS if passed else FAIL
+        finding = findings.get(key, Finding(math.nan))
+        value, note, limit = finding.value, finding.note, limits.get(key, math.nan)
+        if key not in limits and math.isnan(value):
+            continue
+        verdict = verdict_on(key, finding, limits.get(key))
         if key in spec.second_hand and key in limits:
             note = f"{note} The limit is second-hand.".strip()
         rows[key] = kind.title, limit, float(value), kind.unit, verdict, note
@@ -77,7 +83,7 @@ def grade_requirements(found: Measurements, spec: Specification) -> pd.DataFrame
 def grade_sheets(found: Measurements, spec: Specification) -> pd.DataFrame:
     """The sheets, each with a `result` and the requirements that have `failed` in it."""
     sheets, voids, limits = found.coverage.sheets.copy(), found.coverage.voids, spec.limits
-    sizeable, checks = _sizeable(sheets), {}
+    sizeable, checks = is_sizeable(sheets), {}
     for key, column in (("sheet_density", "pulse_density"), ("ground_density", "ground_density")):
         if key in limits:
             checks[key] = sizeable & (sheets[column] < limits[key] - 1e-9)
@@ -88,7 +94,7 @@ def grade_sheets(found: Measurements, spec: Specification) -> pd.DataFrame:
             rates = found.audit.set_index("sheet")[key.removeprefix("filter_")]
             checks[key] = sheets["sheet"].map(rates) > limits[key]
     for key, report in (("dem_checkpoints", found.on_dem), ("cloud_checkpoints", found.on_cloud)):
-        if report is not None and spec.has_tolerances and not report.passed:
+        if report is not None and spec.has_tolerances and report.verdict == FAIL:
             points = report.layer()
             outside = points[points["dz"].notna() & ~points["within"]].union_all()
             checks[key] = sheets.intersects(outside)
@@ -100,16 +106,13 @@ def grade_sheets(found: Measurements, spec: Specification) -> pd.DataFrame:
     return sheets.assign(failed=failed, result=result)
 
 
-def _sizeable(table: pd.DataFrame) -> pd.Series:
+def is_sizeable(table: pd.DataFrame) -> pd.Series:
     return (table["area"] >= _SLIVER * table["area"].max()) & (table["area"] > 0)
 
 
 def _coverage(coverage: Coverage, spec: Specification) -> dict[str, Finding]:
-    findings = {
-        "pulse_density": Finding(coverage.density),
-        "distribution": Finding(coverage.distribution),
-    }
-    sheets, strips = (table[_sizeable(table)] for table in (coverage.sheets, coverage.strips))
+    findings = {"pulse_density": Finding(coverage.density)}
+    sheets, strips = (table[is_sizeable(table)] for table in (coverage.sheets, coverage.strips))
     for key, column in (("sheet_density", "pulse_density"), ("ground_density", "ground_density")):
         findings[key] = _extreme(
             sheets, column, "Sheet {sheet}.", "No sheet is covered.", least=True
@@ -127,11 +130,28 @@ def _coverage(coverage: Coverage, spec: Specification) -> dict[str, Finding]:
         "No two neighbouring strips show a whole swath.",
         least=True,
     )
+    laps, wanted = coverage._overlaps, spec.limits.get("swath_overlap", math.inf)
+    if "swath_overlap" in spec.limits:
+        # An overlap that the survey's edge cuts may be wider than it looks.
+        unsure = laps["is_cut"] & (laps["overlap"] < wanted)
+        pair = "Strips {strip_a} and {strip_b}."
+        least = _extreme(
+            laps[~unsure], "overlap", pair, "No two swaths run side by side.", least=True
+        )
+        if unsure.any():
+            cut = some_of(
+                f"{a} and {b}" for a, b in laps[unsure][["strip_a", "strip_b"]].to_numpy()
+            )
+            note = f"{least.note * (not unsure.all())} The survey's edge cuts the overlap of {cut}."
+            least = least._replace(note=note.strip(), is_open=True)
+        findings["swath_overlap"] = least
     kinds, side = coverage.voids["kind"], coverage._void_side
     gaps = coverage.voids["area"][kinds == "gap"]
     note = f"From {side:.1f} m wide; {gaps.sum():,.0f} m² in all."
     if likely := (kinds == "likely water").sum():
         note += f" {likely} more are taken for water by their level shores alone."
+    if excused := kinds.isin(["shadow", "roof"]).sum():
+        note += f" {excused} more lie in shadows or on roofs."
     wanted = spec.limits.get("voids", math.inf) * spec.limits.get("pulse_density", 1e-9) ** -0.5
     if side > 1.01 * wanted and not len(gaps):
         findings["voids"] = Finding(math.nan, "The survey is too sparse to show voids this small.")
@@ -149,7 +169,7 @@ def compared(pairs: pd.DataFrame) -> set[int]:
 def _strips(found: Measurements, spec: Specification) -> dict[str, Finding]:
     pairs, strips = found.pairs[found.pairs["patches"] >= _LEAST_PATCHES], found.coverage.strips
     note = "Strips {strip_a} and {strip_b}, on {patches} patches under {max_slope:g}°."
-    alone = sorted(set(strips["strip"][_sizeable(strips)]) - compared(pairs))
+    alone = sorted(set(strips["strip"][is_sizeable(strips)]) - compared(pairs))
     reason = f"No other strip shares {_LEAST_PATCHES} patches with {', '.join(map(str, alone))}."
     findings = {}
     for name in ("mean_abs_dz", "rms_dz"):
@@ -161,27 +181,33 @@ def _strips(found: Measurements, spec: Specification) -> dict[str, Finding]:
 
 
 def _heights(found: Measurements, spec: Specification) -> dict[str, Finding]:
-    findings, reports = {}, {}
-    for name, label in (("dem", "DEM"), ("cloud", "cloud")):
-        if (report := getattr(found, f"on_{name}")) is None:
-            findings[f"{name}_checkpoints"] = found.missing(f"on_{name}", "Give checkpoints.")
-            continue
-        reports[label], whole = report, report.summary.loc["all"]
-        note = f"{whole['n']:.0f} of {len(report.points)} graded; RMSE {whole['rmse']:.3f} m."
-        if spec.share_within < 1:
-            note += f" None may be off by over {spec.worst_multiple:g} tolerances."
-        findings[f"{name}_checkpoints"] = Finding(whole["share_within"], note, report.passed)
-    if not spec.has_tolerances:
-        findings = {}
+    reports, findings = found.reports, {}
+    each = {name: height_findings(r.points, spec, found.area) for name, r in reports.items()}
+    for name in ("DEM", "cloud") if spec.has_tolerances else ():
+        lacking = found.missing(f"on_{name.lower()}", "Give checkpoints.")
+        own = each[name]["dem_checkpoints"] if name in each else lacking
+        findings[f"{name.lower()}_checkpoints"] = own
+    figures = ("nva", "blunder", "bias", "vva")
+    if "vva_reported" in spec.limits:
+        findings["vva_reported"] = _vva_reported(found)
     if not reports:
         lacking = found.missing("on_cloud", "Give checkpoints.")
-        return findings | dict.fromkeys(("nva", "vva", "skewness", "chi2"), lacking)
+        return findings | dict.fromkeys((*figures, "checkpoint_count", "skewness", "chi2"), lacking)
 
-    rows = [(label, *nva_and_vva(report.points)) for label, report in reports.items()]
-    table = pd.DataFrame(rows, columns=["surface", "nva", "vva"])
-    note = "On the {surface}, " + ("the worse of cloud and DEM." if len(rows) > 1 else "alone.")
-    findings["nva"] = _extreme(table, "nva", note, "No checkpoint is on open ground.")
-    findings["vva"] = _extreme(table, "vva", note, "No checkpoint has a vegetated cover.")
+    absent = "cloud" if "cloud" not in each else "DEM" if "DEM" not in each else ""
+    for key in figures:
+        if key in spec.limits or key in ("nva", "vva"):
+            surfaces = {name: own[key] for name, own in each.items()}
+            if absent and "checkpoint_count" in spec.limits:  # USGS wants both surfaces tested.
+                surfaces[absent] = found.missing(f"on_{absent.lower()}", "")
+            findings[key] = worst_of(surfaces, spec.limits.get(key, math.inf))
+    count = min(
+        (own["checkpoint_count"] for own in each.values()), key=lambda f: (not f.is_open, f.value)
+    )
+    if "checkpoint_count" in spec.limits and (empty := _empty_quarters(found)):
+        note = f"{count.note} None on open ground lies in the {empty} of the survey."
+        count = count._replace(note=note.strip(), is_open=True)
+    findings["checkpoint_count"] = count
 
     label, report = next(iter(reports.items()))
     summary = report.summary[report.summary["n"] >= _LEAST_POINTS]
@@ -200,6 +226,35 @@ def _heights(found: Measurements, spec: Specification) -> dict[str, Finding]:
     return findings
 
 
+def _vva_reported(found: Measurements) -> Finding:
+    count = min((len(Accuracy.of(r.points).vegetated) for r in found.reports.values()), default=0)
+    if count:
+        return Finding(count, "Their accuracy is reported, and not graded.")
+    if found.split_pulses < _VEGETATED:
+        return Finding(0, "None is needed: hardly a pulse has a second return.", True)
+    return Finding(math.nan, "Give checkpoints under vegetation too.")
+
+
+def _empty_quarters(found: Measurements) -> str:
+    """The quarters that hold a fair part of the survey, and no checkpoint on open ground."""
+    points = next(iter(found.reports.values())).points
+    points = points[assessed(points)[0] & points["dz"].notna()]
+    covered = found.coverage._covered
+    west, south, east, north = covered.bounds
+    x, y, empty = (west + east) / 2, (south + north) / 2, []
+    for name, corner in {
+        "south-west": (west, south),
+        "south-east": (east, south),
+        "north-west": (west, north),
+        "north-east": (east, north),
+    }.items():
+        quarter = shapely.box(x, y, *corner)
+        is_tested = np.any(shapely.intersects_xy(quarter, points["x"], points["y"]))
+        if not is_tested and covered.intersection(quarter).area > covered.area / 8:
+            empty.append(name)
+    return " or ".join(empty)
+
+
 def _audit(found: Measurements) -> dict[str, Finding]:
     if (audit := found.audit) is None:
         lacking = found.missing("audit", "Give a corrected copy of some sheets as the audit.")
@@ -212,7 +267,7 @@ def _audit(found: Measurements) -> dict[str, Finding]:
         "filter_type1": _extreme(audit, "type1", "Sheet {sheet}.", "The audit has no ground."),
         "filter_type2": _extreme(audit, "type2", "Sheet {sheet}.", "The audit has no objects."),
         "audit_share": Finding(
-            done / _sizeable(sheets).sum().clip(done), f"{share:.1%} of the points."
+            done / is_sizeable(sheets).sum().clip(done), f"{share:.1%} of the points."
         ),
     }
 

@@ -46,6 +46,5 @@ def write_overview(
         write_document(path, "DEM report", verdict, chapters, dem)
     else:
         origin = dem.assign_attrs(provenance(dem, accuracy.points))
-        write_document(
-            path, "DEM report", accuracy._card(), chapters + accuracy._chapters(), origin
-        )
+        chapters += accuracy._verdict_chapters() + accuracy._chapters()
+        write_document(path, "DEM report", accuracy._card(), chapters, origin)

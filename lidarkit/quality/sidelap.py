@@ -1,36 +1,57 @@
 """The overlap of neighbouring strips, measured across them at several places, as in nlsc2008."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import shapely
 
 _STATIONS = 15
+_NARROW = 0.2  # Not the very least: a swath's edge is ragged.
 _PARALLEL = np.cos(np.radians(20))
 _ELONGATED = 2.5
 _AT_THE_EDGE = 5.0  # metres
 
 
 def measure_sidelap(
-    strips: pd.DataFrame, covered: shapely.Geometry, outline: shapely.Geometry, unit: float
-) -> pd.DataFrame:
-    """A row for each pair of neighbours: `swath` and `overlap` in metres, and their ratio.
+    strips: pd.DataFrame,
+    covered: shapely.Geometry,
+    outline: shapely.Geometry,
+    excused: shapely.Geometry,
+    unit: float,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Two tables of the pairs of neighbours: their sidelap, and their overlap where it is narrow.
+
+    The first has `swath` and `overlap` in metres, and their ratio. The second has the `overlap`
+    that four fifths of a pair's length reach, and whether that `is_cut` by the survey's edge.
 
     `strips` has each `strip`'s `geometry`, the `east` and `north` of its heading by GPS time, and
     whether its scan angles show it to be `whole`. A strip that the survey's edge cuts looks
-    narrower than it is, so its width is not used, and a pair of two such strips is left out.
+    narrower than it is, so its width is not used, and a pair of two such strips has no sidelap.
+    Nothing is measured where a strip ends at an `excused` void, such as a lake.
     """
     rows = strips[~shapely.is_empty(strips["geometry"].to_numpy())].to_dict("records")
     for row in rows:
         row["hull"] = shapely.get_coordinates(row["geometry"].convex_hull)
         row["along"] = _heading(row)
     pairs = {tuple(sorted((i, j))) for i in range(len(rows)) for j in _neighbours(rows, i)}
-    found = []
+    found, narrow = [], []
     for i, j in sorted(pairs):
-        widths = _widths(rows[i], rows[j], covered, outline.boundary, unit)
+        pair = rows[i]["strip"], rows[j]["strip"]
+        sections = _sections(rows[i], rows[j], covered, outline.boundary, excused, unit)
+        widths = np.array(list(sections)).reshape(-1, 3) * [unit, unit, 1]
+        whole = widths[widths[:, 2] == 0]
+        if len(known := whole[np.isfinite(whole[:, 0])]) >= 3:
+            swath, overlap = np.median(known[:, :2], axis=0)
+            found.append((*pair, swath, overlap, overlap / swath))
         if len(widths) >= 3:
-            swath, overlap = np.median(widths, axis=0) * unit
-            found.append((rows[i]["strip"], rows[j]["strip"], swath, overlap, overlap / swath))
-    return pd.DataFrame(found, columns=["strip_a", "strip_b", "swath", "overlap", "sidelap"])
+            laps = (whole if len(whole) >= 3 else widths)[:, 1]
+            narrow.append((*pair, np.quantile(laps, _NARROW), len(whole) < 3))
+    names = ["strip_a", "strip_b"]
+    return (
+        pd.DataFrame(found, columns=[*names, "swath", "overlap", "sidelap"]),
+        pd.DataFrame(narrow, columns=[*names, "overlap", "is_cut"]).astype({"is_cut": bool}),
+    )
 
 
 def _heading(strip: dict) -> np.ndarray:
@@ -69,13 +90,17 @@ def _neighbours(strips: list[dict], number: int) -> list[int]:
     return [min(side, key=lambda n: abs(offsets[n])) for side in sides if side]
 
 
-def _widths(
-    a: dict, b: dict, covered: shapely.Geometry, edge: shapely.Geometry, unit: float
-) -> list[tuple[float, float]]:
-    """The swath and the overlap at each station where both can be seen."""
+def _sections(
+    a: dict,
+    b: dict,
+    covered: shapely.Geometry,
+    edge: shapely.Geometry,
+    excused: shapely.Geometry,
+    unit: float,
+) -> Iterator[tuple[float, float, bool]]:
+    """At each station: the swath if it can be seen, the overlap, and whether that is cut short."""
     along, across = a["along"], np.array([-a["along"][1], a["along"][0]])
     reach = np.concatenate([_span(a, across), _span(b, across)])
-    widths = []
     for station in np.linspace(*_common(a, b), _STATIONS + 2)[1:-1]:
         foot = station * along
         line = shapely.LineString(foot + np.outer([reach.min() - 1, reach.max() + 1], across))
@@ -86,16 +111,16 @@ def _widths(
         places = shapely.points(foot + ends[..., None] * across)
         is_cut = shapely.distance(edge, places) < _AT_THE_EDGE / unit
         seen = ~is_cut.any(1) | [a["whole"], b["whole"]]
-        if not seen.any():
-            continue
-        swath = np.diff(ends)[seen].mean()
+        swath = np.diff(ends)[seen].mean() if seen.any() else np.nan
         low, high = ends[:, 0].argmax(), ends[:, 1].argmin()
         overlap = ends[high, 1] - ends[low, 0]
-        if overlap > 0 and (seen.all() or not (is_cut[low, 0] or is_cut[high, 1])):
-            widths.append((swath, min(overlap, swath)))
-        elif -swath < overlap <= 0:
+        if shapely.dwithin(excused, places[[low, high], [0, 1]], _AT_THE_EDGE / unit).any():
+            continue
+        if overlap > 0:
+            is_short = not seen.all() and (is_cut[low, 0] or is_cut[high, 1])
+            yield swath, np.fmin(overlap, swath), is_short
+        elif -overlap < (swath if seen.any() else np.diff(ends).max()):
             # Two cross lines are parallel too, but other strips fill the space between them.
             middle = shapely.Point(foot + (ends[low, 0] + overlap / 2) * across)
             if -overlap < _AT_THE_EDGE / unit or not covered.contains(middle):
-                widths.append((swath, 0.0))
-    return widths
+                yield swath, 0.0, False

@@ -3,19 +3,21 @@
 import math
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from lidarkit.core.files import PathLike, existing_file, replacing
 from lidarkit.errors import LidarkitError
 from lidarkit.io.text import decode
-from lidarkit.quality.requirements import LIMITS
+from lidarkit.quality.requirements import LIMITS, RULES, THRESHOLDS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BUILT_IN = {path.stem: path for path in Path(__file__).with_name("specifications").glob("*.toml")}
-#: The covers that count as open ground in ASPRS's terms. All others are vegetated.
-NON_VEGETATED = ("bare", "urban", "wetland", "cross_section")
+#: The covers that count as open ground in ASPRS's terms, and those that count in neither figure.
+#: All others are vegetated.
+NON_VEGETATED, UNASSESSED = ("bare", "urban", "cross_section"), ("wetland",)
+_ASPRS_POINTS = 30
 _VEGETATED = ("low_vegetation", "vegetated", "forest", "dense_forest")
 
 
@@ -36,6 +38,32 @@ class Specification:
     second_hand: tuple[str, ...]
     #: Whether the file has a [dem] table. Without one, a DEM is graded by `nva` and `vva`.
     has_tolerances: bool = True
+    #: Whether each cover class must meet the rule of [dem] by itself.
+    by_cover: bool = False
+    #: The cover classes that want another number than `points_per_cover`.
+    points_in: dict[str, int] = field(default_factory=dict)
+    #: The clauses that no key stands for, which a person has to check.
+    not_checked: tuple[str, ...] = ()
+
+    @property
+    def strictest_cover(self) -> str:
+        return min(self.c, key=self.c.__getitem__)
+
+    @property
+    def least_points(self) -> float:
+        """The checkpoints on open ground that an RMSE needs, in a small project."""
+        return self.limits.get("checkpoint_count", _ASPRS_POINTS)
+
+    @property
+    def graded(self) -> dict[str, float]:
+        """The limit on the measured value of each requirement."""
+        limits = self.limits | {key: 0.0 for key in THRESHOLDS if key in self.limits}
+        if self.has_tolerances:
+            limits |= dict.fromkeys(("dem_checkpoints", "cloud_checkpoints"), self.share_within)
+            limits.setdefault("checkpoint_count", self.points_per_cover)
+        elif "nva" in limits:
+            limits.setdefault("checkpoint_count", self.least_points)
+        return limits
 
     @property
     def name(self) -> str:
@@ -53,7 +81,7 @@ class Specification:
             return "every checkpoint within its tolerance"
         return (
             f"{100 * self.share_within:g}% of the checkpoints within their tolerance, and the rest "
-            f"within {self.worst_multiple:g} times it"
+            f"within {self.worst_multiple:g} times it{', in each cover class' * self.by_cover}"
         )
 
 
@@ -87,15 +115,15 @@ def read_spec(spec: PathLike) -> Specification:
         )
     except tomllib.TOMLDecodeError as error:
         raise LidarkitError(f"{path} is not valid TOML: {error}.") from error
-    if top.values.get("format_version") != FORMAT_VERSION:
+    if top.values.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise LidarkitError(
             f"{path} must say format_version = {FORMAT_VERSION}. If it has a higher number, it is "
             "from a later lidarkit: upgrade."
         )
-    top.allow("format_version", "title", "dem", "limits")
+    top.allow("format_version", "title", "not_checked", "dem", "limits")
     limits, second_hand = _limits(top.section("limits")) if "limits" in top.values else ({}, ())
     common: dict[str, Any] = {"path": path, "title": str(top.values.get("title", path.stem))}
-    common |= {"limits": limits, "second_hand": second_hand}
+    common |= {"limits": limits, "second_hand": second_hand, "not_checked": _not_checked(top)}
     if "dem" in top.values or not limits:
         return Specification(**common, **_tolerances(top.section("dem")))
     return Specification(
@@ -106,9 +134,22 @@ def read_spec(spec: PathLike) -> Specification:
         points_per_cover=0,
         max_slope={"any": 90.0},
         b={"any": 0.0},
-        c=dict.fromkeys(NON_VEGETATED + _VEGETATED, 0.0),
+        c=dict.fromkeys(NON_VEGETATED + UNASSESSED + _VEGETATED, 0.0),
         has_tolerances=False,
     )
+
+
+def _not_checked(top: "Section") -> tuple[str, ...]:
+    listed = top.values.get("not_checked", [])
+    if not (isinstance(listed, list) and all(isinstance(clause, str) for clause in listed)):
+        raise LidarkitError(f'In {top.path}, not_checked must list texts, as in ["Metadata."].')
+    if str(top.values.get("title")).startswith("USGS Lidar Base Specification 2.1"):
+        listed = [
+            *listed,
+            "Precision, swath separation, overlap, blunders, bias and the form of the files: "
+            f"{top.path.name} was copied before lidarkit checked them. Copy the level again.",
+        ]
+    return tuple(listed)
 
 
 def _limits(table: "Section") -> tuple[dict[str, float], tuple[str, ...]]:
@@ -116,8 +157,9 @@ def _limits(table: "Section") -> tuple[dict[str, float], tuple[str, ...]]:
     limits = {
         key: table.number(key, least=1e-6, most=1 if kind.unit == "share" else math.inf)
         for key, kind in LIMITS.items()
-        if key in table.values
+        if key in table.values and key not in RULES
     }
+    limits |= {key: float(LIMITS[key].at_least) for key in RULES if table.switch(key)}
     listed = table.values.get("second_hand", [])
     if not (isinstance(listed, list) and all(isinstance(k, str) and k in LIMITS for k in listed)):
         raise LidarkitError(
@@ -128,7 +170,8 @@ def _limits(table: "Section") -> tuple[dict[str, float], tuple[str, ...]]:
 
 def _tolerances(dem: "Section") -> dict[str, Any]:
     path = dem.path
-    dem.allow("a", "share_within", "worst_multiple", "points_per_cover", "terrain", "cover")
+    rule = "a", "share_within", "worst_multiple", "by_cover"
+    dem.allow(*rule, "points_per_cover", "points_in", "terrain", "cover")
     terrain, cover = dem.section("terrain"), dem.section("cover")
     classes = {name: terrain.section(name) for name in terrain.values}
     for section in classes.values():
@@ -137,7 +180,13 @@ def _tolerances(dem: "Section") -> dict[str, Any]:
     slopes = list(max_slope.values())
     if slopes != sorted(set(slopes)) or slopes[-1] != 90:
         raise LidarkitError(f"In {path}, max_slope must rise from class to class and end at 90.")
+    points_in = {}
+    if "points_in" in dem.values:
+        (counts := dem.section("points_in")).allow(*cover.values)
+        points_in = {name: int(counts.number(name)) for name in counts.values}
     return {
+        "by_cover": dem.switch("by_cover"),
+        "points_in": points_in,
         "a": dem.number("a", least=1e-6),
         "share_within": dem.number("share_within", most=1),
         "worst_multiple": dem.number("worst_multiple", least=1),
@@ -170,6 +219,13 @@ class Section:
         if not isinstance(values, dict) or not values:
             raise LidarkitError(f"{self.path} needs a table [{self.prefix}{key}] with entries.")
         return Section(self.path, f"{self.prefix}{key}.", values)
+
+    def switch(self, key: str) -> bool:
+        if not isinstance(value := self.values.get(key, False), bool):
+            raise LidarkitError(
+                f"In {self.path}, {self.prefix}{key} is {value!r}. Give true or false."
+            )
+        return value
 
     def number(self, key: str, least: float = 0, most: float = math.inf) -> float:
         value: Any = self.values.get(key)

@@ -5,17 +5,23 @@ import pandas as pd
 
 from lidarkit.errors import LidarkitError
 from lidarkit.io.columns import split_unit
-from lidarkit.quality.specification import NON_VEGETATED, Specification
+from lidarkit.quality.asprs import assessed, point_types
+from lidarkit.quality.specification import Specification
+from lidarkit.quality.terrain_slope import REACH
 
-# The reports' codes and Chinese names.
+# The reports' codes and Chinese names, USGS's classes, and the words of field books.
 _COVERS = {
-    "bare": "b bareground bareearth open 裸露地",
-    "low_vegetation": "l grass 矮植被",
-    "vegetated": "v vegetation 植生地",
-    "forest": "f 林地",
+    "bare": "b bareground bareearth open 裸露地 nva nonvegetated openterrain openground clear "
+    "baresoil soil dirt earth sand rock gravel shortgrass lowgrass mowedgrass lawn golfcourse",
+    "low_vegetation": "l grass 矮植被 tallgrass highgrass grassland weeds tallweeds crop crops "
+    "weedsandcrops tallweedsandcrops meadow pasture",
+    "vegetated": "v vegetation 植生地 vva brush brushland brushlands bush bushes shrub shrubs "
+    "scrub brushandlowtrees",
+    "forest": "f 林地 forested wood woods wooded woodland tree trees",
     "dense_forest": "d 密林地 密林",
-    "wetland": "w 濕地 溼地",
-    "urban": "u 都會區",
+    "wetland": "w 濕地 溼地 wetlands swamp swamps marsh bog mangrove mangroves sawgrass",
+    "urban": "u 都會區 road roads street asphalt concrete pavement paved parking parkinglot "
+    "sidewalk runway builtup hardsurface",
     "cross_section": "s ps ms 橫斷面",
 }
 _TERRAINS = {
@@ -36,7 +42,8 @@ def with_tolerance(
     """
     notes = []
     cover = _named(points, "cover", _COVERS, list(spec.c), spec)
-    strictest = min(spec.c, key=spec.c.__getitem__)
+    cover = cover.fillna(point_types(points).map({"NVA": "bare", "VVA": "vegetated"}))
+    strictest = spec.strictest_cover
     if count := cover.isna().sum():
         notes.append(f"{count} checkpoints have no cover, and are graded as {strictest}.")
     cover = cover.fillna(strictest)
@@ -45,8 +52,13 @@ def with_tolerance(
     c = cover.map(spec.c).fillna(spec.c[strictest]).astype(float)
 
     if not spec.has_tolerances:
-        tolerance = np.where(cover.isin(NON_VEGETATED), spec.a, spec.limits.get("vva", spec.a))
-        return points.assign(cover=cover, tolerance=tolerance), notes
+        points = points.assign(cover=cover)
+        is_open, is_vegetated = assessed(points)
+        if count := np.count_nonzero(~is_open & ~is_vegetated):
+            notes.append(f"{count} wetland checkpoints count in neither NVA nor VVA.")
+        # Three times the class was the limit under vegetation, while there was one.
+        wider = spec.limits.get("vva", 3 * spec.limits.get("nva", np.nan))
+        return points.assign(tolerance=np.where(is_open, spec.a, wider)), notes
 
     terrain = _named(points, "terrain", _TERRAINS, list(spec.b), spec)
     if len(unknown := set(terrain.dropna()) - set(spec.b)):
@@ -62,7 +74,8 @@ def with_tolerance(
     elif slope is not None and (missing := missing & np.isfinite(slope)).any():
         terrain[missing] = names[np.searchsorted(list(spec.max_slope.values()), slope[missing])]
         notes.append(
-            f"The terrain class of {missing.sum()} checkpoints comes from the DEM's slope."
+            f"The terrain class of {missing.sum()} checkpoints comes from the DEM's slope, "
+            f"that of a plane through the ground within {REACH:g} m."
         )
 
     height = points.get("vegetation_height", pd.Series(np.nan, points.index))

@@ -10,7 +10,6 @@ from shapely import affinity
 
 import lidarkit as lk
 from lidarkit.cli import main
-from lidarkit.quality.requirements import KINDS
 
 LIMITS = """[limits]
 pulse_density = 2
@@ -70,6 +69,7 @@ def deliver(clean, folder, *defects):
         lk.write_points(piece, folder / "tiles" / f"{name}.las")
     spec = lk.quality.copy_spec("moi2012", folder / "all.toml")
     text = spec.read_text(encoding="utf-8")
+    text = text.replace("points_per_cover = 30", "points_per_cover = 5")
     spec.write_text(text[: text.index("\n[limits]")] + "\n" + LIMITS, encoding="utf-8")
     audit = lk.write_points(d.audit(pieces["300000_2820075"]), folder / "audit.las")
     given = {name: getattr(d, name) for name in ("dem", "checkpoints", "benchmarks", "buildings")}
@@ -172,7 +172,7 @@ DEFECTS = {
 
 
 def failed(report):
-    assert set(report.requirements.verdict) <= {"pass", "fail"}
+    assert set(report.requirements.verdict) <= {"pass", "fail"}, report.unchecked
     return set(report.requirements.query("verdict == 'fail'").index)
 
 
@@ -182,7 +182,8 @@ def test_the_clean_delivery_passes_in_one_chunk_or_many(clean, tmp_path):
         lk.batch.check_delivery(lk.batch.Survey(tmp_path / "tiles", chunk=chunk), **given)
         for chunk in (None, 100)
     )
-    assert one.passed and list(one.requirements.index) == list(KINDS)
+    limited = {line.split()[0] for line in LIMITS.splitlines()[1:]}
+    assert one.passed and limited < set(one.requirements.index)
     np.testing.assert_allclose(many.requirements.measured, one.requirements.measured, rtol=0.03)
     assert "tested to meet" in one.statement and "10 cm" in one.statement
     assert set(one.sheets.result) == {"pass"}
@@ -221,14 +222,35 @@ def test_the_command_writes_three_files_and_never_passes_the_unchecked(survey, l
     report = lk.quality.read_acceptance(out / "acceptance.json")
     assert report.verdict == "incomplete" and not report.passed
 
-    assert main([*command, "--spec", "QL2", "--checkpoints", str(points)]) == 0
-    assert json.loads((out / "acceptance.json").read_text(encoding="utf-8"))["verdict"] == "pass"
+    assert main([*command, "--spec", "nlsc2008", "--strict"]) == 1
+
+    assert main([*command, "--checkpoints", str(points), "--spec", "QL2"]) == 1  # No vertical CRS.
+    assert json.loads((out / "acceptance.json").read_text(encoding="utf-8"))["verdict"] == "fail"
     page = (out / "acceptance.html").read_text(encoding="utf-8")
     assert "Simulated data" in page and "second-hand" in page and "<b>a.laz" not in page
 
     assert main([*command, "--spec", "usgs_ql1"]) == 1  # Five pulses per m², where it wants eight.
     (tmp_path / "broken.laz").write_bytes(b"LASF")
     assert main([*command, "--spec", "usgs_ql1"]) == 2
+
+
+def test_a_tile_that_the_models_lack_is_named_in_the_acceptance_report(tiles, tmp_path, land):
+    broken = min(tiles.iterdir())
+    whole = broken.read_bytes()
+    broken.write_bytes(whole[: len(whole) // 2])
+    points = land.checkpoints(60).assign(cover="bare").query("x > 300_080")
+    spec = tmp_path / "any.toml"
+    spec.write_text("format_version = 2\n[limits]\npulse_density = 1")
+    with pytest.warns(lk.LidarkitWarning, match=broken.name):
+        models = lk.batch.Survey(tiles).make_models(tmp_path / "out", checkpoints=points)
+    assert not models.accuracy.passed and broken.name in repr(models.accuracy)
+    report = lk.batch.check_delivery(models.classified, spec)
+    assert report.verdict == "incomplete" and "files were left out" in repr(report)
+    assert f"{broken.name} " in report.save(tmp_path / "a.html").read_text(encoding="utf-8")
+
+    broken.write_bytes(whole)
+    models = lk.batch.Survey(tiles).make_models(tmp_path / "out")
+    assert lk.batch.check_delivery(models.classified, spec).passed
 
 
 def test_a_dem_in_sheets_and_in_feet(survey, land, tmp_path, monkeypatch):

@@ -19,6 +19,10 @@ def folder(tmp_path, monkeypatch, survey, land):
 def test_a_good_survey_passes_and_a_biased_one_fails(folder, land, capsys):
     command = ["dem", "tile.laz", "--out", "out", "--checkpoints", "points.csv"]
     assert main(command) == 0
+    assert "INCOMPLETE" in capsys.readouterr().out  # No cover has its 30 checkpoints.
+    assert main([*command, "--strict"]) == 1
+    land.checkpoints(40).assign(cover="bare").to_csv("points.csv", index=False)
+    assert main([*command, "--strict"]) == 0
     assert "PASS" in capsys.readouterr().out
     names = {path.name for path in (folder / "out").iterdir()}
     assert {"dem.tif", "dsm.tif", "report.html", "tile_classified.laz"} <= names

@@ -35,7 +35,7 @@ def test_start_here_on_a_server_without_gl(tmp_path):
         profile = output.locator(".lidarkit-picture")
         lab.until(lambda: coloured_share(pixels(scene)) > 0.1, "the 3D view shows points")
         lab.until(lambda: coloured_share(pixels(area)) > 0.1, "the map shows the DEM")
-        expect(output).to_contain_text(re.compile("PASS|FAIL"))
+        expect(output).to_contain_text(re.compile("PASS|FAIL|INCOMPLETE"))
 
         first = pixels(scene)
 

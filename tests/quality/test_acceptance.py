@@ -1,6 +1,5 @@
 import geopandas
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
 from hypothesis import given
@@ -8,7 +7,6 @@ from hypothesis import strategies as st
 from support import EAST, NORTH, ground_cloud, real
 
 import lidarkit as lk
-from lidarkit.quality.asprs import accuracy_statement
 from lidarkit.quality.planimetry import read_offsets
 from lidarkit.quality.specification import read_spec
 
@@ -32,7 +30,7 @@ def test_a_version_1_report_opens(tmp_path):
     with pytest.raises(lk.LidarkitError, match="never overwritten"):
         report.save(path)
     for old, new, cause in (
-        (": 1,", ": 2,", "later"),
+        (": 1,", ": 3,", "later"),
         ('"spec"', '"x"', "not an acceptance"),
         ('"share"', "[]", "in place of a text"),
         ('"sidelap"', "null", "in place of a text"),
@@ -100,25 +98,12 @@ def test_real_roofs_show_a_planted_shift():
     assert after.shift_east - before.shift_east == pytest.approx(0.5, abs=0.08)
 
 
-def test_usgs_grades_by_rmse_and_percentile():
-    covers = ["bare"] * 40 + ["forest"] * 40
-    errors = np.concatenate([0.09 * (-1.0) ** np.arange(40), np.linspace(0, 0.31, 40)])
-    points = pd.DataFrame({"z": 0.0, "z_dem": errors, "cover": covers, "terrain": "hill"})
-    passed = [lk.quality.check_heights(points, f"usgs_ql{n}").passed for n in range(4)]
-    assert passed == [False, True, True, True]
-    assert not lk.quality.check_heights(points.eval("z_dem = 1.05 * z_dem"), "QL2").passed
-    assert not lk.quality.check_heights(points[40:], "QL2").passed
-    graded = lk.quality.check_heights(points).points
-    assert "tested to meet" in (statement := accuracy_statement(graded, 0.1))
-    assert "NVA was found to be RMSEv = 9.0 cm" in statement
-    assert "not independent" in accuracy_statement(graded.assign(independent=False), 0.1)
-
-
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
         ("sidelap = 50", "limits.sidelap is 50"),
         ("side_lap = 0.5", "unknown key limits.side_lap"),
+        ("laz = 1", "limits.laz is 1. Give true or false"),
         ("second_hand = 1", "must list keys"),
     ],
 )

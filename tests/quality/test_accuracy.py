@@ -47,7 +47,8 @@ def test_the_2012_tolerances_are_the_printed_ones_but_for_three_known_misprints(
         (report.points.tolerance - report.points.printed_sigma).abs() > 0.0051
     ]
     assert list(differing.id) == ["WH05", "WH08", "WH09"]
-    assert report.passed
+    assert report.points.within.all()
+    assert report.verdict == "incomplete" and "wetland has 18 of 30." in report.unchecked[0]
     assert report.summary.loc["all", "n"] == 232
 
 
@@ -91,7 +92,7 @@ def test_tolerance_takes_its_terrain_class_from_the_dem(spec, slope, cover, tole
     ],
 )
 def test_pass_rules(errors, moi2012, nlsc2008):
-    dem, points = raster_of(level), points_with(errors)
+    dem, points = raster_of(level), points_with(errors * 3)
     assert lk.check_dem(dem, points, "moi2012").passed is moi2012
     assert lk.check_dem(dem, points, "nlsc2008").passed is nlsc2008
 
@@ -172,11 +173,11 @@ def test_a_shed_left_in_the_dem_does_not_widen_its_own_tolerance():
     dem[20, 20] += 1.2
     dem[19:22, 21:24] += 4
     report = lk.check_dem(dem, pd.DataFrame({"x": [EAST + 20.5], "y": [NORTH + 19.5], "z": [50]}))
-    assert (report.points.terrain[0], report.passed) == ("flat", False)
+    assert (report.points.terrain[0], report.verdict) == ("flat", "fail")
 
 
 def test_a_minority_of_the_checkpoints_cannot_earn_a_pass():
-    points = points_with([0] * 5)
-    points.loc[2:, "x"] += 500
-    with pytest.warns(lk.LidarkitWarning, match="3 of 5"):
+    points = points_with([0] * 70)
+    points.loc[30:, "x"] += 500
+    with pytest.warns(lk.LidarkitWarning, match="40 of 70"):
         assert not lk.check_dem(raster_of(level), points).passed

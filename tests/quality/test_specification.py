@@ -44,7 +44,7 @@ def test_an_edited_copy_is_used_and_never_replaced(tmp_path):
     path.write_text(
         path.read_text(encoding="utf-8").replace("a = 0.3", "a = 0.05"), encoding="utf-8"
     )
-    points = pd.DataFrame({"z": [0.0], "z_dem": [0.1]})
+    points = pd.DataFrame({"z": 0.0, "z_dem": [0.1] * 30})
     assert lk.quality.check_heights(points).passed
     assert not lk.quality.check_heights(points, path).passed
     with pytest.raises(lk.LidarkitError, match="may hold your edits"):

@@ -99,13 +99,21 @@ def test_each_fault_of_a_trajectory_is_found():
     forward = pd.DataFrame({"time": time, "x": 100 * time, "y": 0.0, "z": 900.0})
     forward["pdop"] = np.where(time == 70, 4.5, 2)
     backward = forward.assign(y=0.18 * (time == 80), z=900 + 0.24 * (time == 80))
-    options = {"backward": backward, "bases": [(-15_000, 0), (50_000, 0)]}
+    options = {"backward": backward, "bases": [(-15_000, 0), (-15_000, 100), (50_000, 0)]}
     check = check_trajectory(forward, **options)
     assert check.summary["worst"].to_dict() == pytest.approx(
-        {"pdop": 4.5, "separation": 0.3, "base_distance": 24_900, "gap": 4}
+        {"pdop": 4.5, "separation": 0.3, "base_distance": 24_900, "gap": 4, "bases": 0}
     )
     assert not check.summary["passed"].any()
-    assert len(check.plot().axes) == 4
+    assert len(check.plot().axes) == 5
     early = cloud_of(np.zeros(30), np.zeros(30), np.zeros(30), gps_time=np.arange(30.0))
     assert check_trajectory(forward, during=early, **options).passed
     assert "Not checked: separation" in repr(check_trajectory(forward))
+    assert check_trajectory(forward, during=early).verdict == "incomplete"
+    for bases in ([(0, 0)], [(0, 0), (0, 0)], [(0, 0), (50_000, 0)]):
+        alone = check_trajectory(forward, during=early, backward=backward, bases=bases)
+        assert list(alone.summary.query("not passed").index) == ["bases"]
+        assert alone.verdict == "fail"
+    assert not check_trajectory(forward.assign(satellites=5), during=early, **options).passed
+    short = options | {"backward": backward[:20]}
+    assert check_trajectory(forward, during=early, **short).verdict == "incomplete"
