@@ -78,7 +78,7 @@ def deliver(folder, *defects):
     d = SimpleNamespace(version="1.4", point_format=6, encoding=17, file_id=0, crs=CRS, end="laz")
     d.points = pd.concat([swath(1, 0, 130), swath(2, 50, 180)], ignore_index=True)
     d.marks, d.cell, d.no_data, d.patches = checkpoints(), 1, -999999, [(LAKE, lambda u, v: 49.5)]
-    d.tile = lambda points: points.u // 100
+    d.tile, d.boundary = (lambda points: points.u // 100), None
     for defect in defects:
         defect(d)
     (tiles := folder / "tiles").mkdir()
@@ -95,7 +95,7 @@ def deliver(folder, *defects):
     form = {"count": 1, "dtype": "float32", "nodata": d.no_data}
     with rasterio.open(tiles / "dem.tif", "w", "GTiff", *z.shape[::-1], **place, **form) as file:
         file.write(z.astype("float32"), 1)
-    return {"survey": tiles, "spec": "usgs_ql2", "checkpoints": d.marks}
+    return {"survey": tiles, "spec": "usgs_ql2", "checkpoints": d.marks, "boundary": d.boundary}
 
 
 def setting(**values):
@@ -127,6 +127,11 @@ def flown(*swaths):
     return lambda d: setattr(d, "points", pd.concat([swath(*s) for s in swaths], ignore_index=True))
 
 
+def thin_swath(d):
+    flown((1, 0, 130), (2, 50, 180, 0.8))(d)
+    d.boundary = shapely.box(EAST, NORTH, EAST + 200, NORTH + 180)
+
+
 def noisy(d):
     d.points["z"] += np.random.default_rng(0).normal(0, 0.09, len(d.points))
 
@@ -146,7 +151,7 @@ STRIP_2 = "point_source_id == 2"
 STEP = changing(f"{STRIP_2} and 180 < u < 190 and v < 130", "z", "z + 0.24")
 # Each defect, and the requirements that it must fail.
 DEFECTS = {
-    "one thin swath": (flown((1, 0, 130), (2, 50, 180, 0.8)), "swath_density"),
+    "one thin swath": (thin_swath, "swath_density"),
     "banded swath": (
         lambda d: (
             flown((1, 0, 130), (2, 50, 180, 0.55))(d),
@@ -245,7 +250,7 @@ def test_double_coverage_must_cover_all_that_was_ordered(tmp_path):
         ((0, 0, 200, 155), "fail"),
     ):
         boundary = box and shapely.box(*np.add(box, [EAST, NORTH] * 2))
-        report = lk.batch.check_delivery(**given, boundary=boundary)
+        report = lk.batch.check_delivery(**given | {"boundary": boundary})
         assert report.requirements.verdict["swath_density"] == verdict
 
 
