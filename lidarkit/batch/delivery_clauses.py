@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -52,9 +53,10 @@ class Clauses:
             spacing = limits.get("pulse_density", _USUAL_DENSITY) ** -0.5
             extras["precision"] = swath_probes.Precision(precision.cell_for(spacing))
         if "swath_separation" in limits:
-            extras["separation"] = self._separate()
+            extras["separation"] = self._separate
         return extras
 
+    @cached_property
     def _separate(self) -> swath_probes.Separate:
         limits = self.spec.limits
         pixel = 2 * limits.get("dem_cell", _USUAL_CELL)
@@ -83,7 +85,7 @@ class Clauses:
             times = times[times["strip"].isin(strips["strip"])]
             self.findings["precision"] = precision.precision_finding(self.precision, times)
         if "swath_separation" in limits:
-            self.separation = self._separate().joined(self.run, results)
+            self.separation = self._separate.joined(self.run, results)
             self.findings["swath_separation"] = self.separation.finding()
         if not limits.keys().isdisjoint(RULES):
             marks = pd.DataFrame([result["marks"] for result in results])

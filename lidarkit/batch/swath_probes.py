@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 from scipy import ndimage
 
@@ -50,11 +51,15 @@ class Marks:
         }
 
     def _features(self, points: Points) -> dict[str, Any]:
+        if not points.own.any():
+            return {"decks": [], "water": shapely.Polygon().wkb_hex}
         grid = Grid.around(points.x, points.y, _CELL / points.units.horizontal)
         cells, valid = grid.locate(points.x, points.y), clouds.valid_points(points.cloud)
-        wet = grid.occupied(cells, valid & (points.classes == clouds.WATER))
-        wet &= ~grid.occupied(cells, points.ground)
-        tops = grid.lowest(cells, -points.z, valid & (points.classes == _DECK))
+        lean = 1.0 * (points.classes == clouds.WATER) - points.ground
+        wet = np.bincount(cells, lean * valid, grid.rows * grid.columns).reshape(grid.shape) > 0
+        # The deck's point nearest to each cell's middle, which keeps away from its railings.
+        off = np.hypot(points.x / grid.cell % 1 - 0.5, points.y / grid.cell % 1 - 0.5)
+        tops = grid.lowest(cells, off, valid & (points.classes == _DECK))
         labels, count = ndimage.label(tops >= 0, np.ones((3, 3)))
         decks = []
         for rows in (tops[labels == number + 1] for number in range(count)):
@@ -100,6 +105,8 @@ class Separate:
         return cls(pixel, limit, max(math.ceil(math.sqrt(pixels / _MOST_PIXELS)), 1))
 
     def __call__(self, work: Workspace, points: Points) -> dict[str, Any]:
+        if not points.own.any():
+            return {"steps": [], "judged": 0.0}
         unit = points.units.horizontal
         grid = Grid.around(points.x, points.y, self.pixel / unit)
         cells = grid.locate(points.x, points.y)

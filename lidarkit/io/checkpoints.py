@@ -1,6 +1,7 @@
 """Tables of surveyed checkpoints."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +110,8 @@ def _read_layer(path: Path) -> pd.DataFrame:
         "" if _SCHEMA.role(name) in ignored or (has_z and name == "source_elevation") else name
         for name in headings
     ]
-    names = {headings[column]: name for name, column in _SCHEMA.locate(path, usable).items()}
+    located = replace(_SCHEMA, required=((),)).locate(path, usable)
+    names = {headings[column]: name for name, column in located.items()}
     points = layer.rename(columns=names).assign(x=layer.geometry.x, y=layer.geometry.y)
     units = {name: unit for heading, name in names.items() if (unit := split_unit(heading)[1])}
     if "z" not in points and not has_z:

@@ -46,7 +46,7 @@ def dem_format(paths: Sequence[Path]) -> Finding:
             faults[path] = (
                 f"{path.name} {' and '.join(text for text, is_so in wrong.items() if is_so)}"
             )
-    return Finding(len(faults), (faults and f"{some_of(faults.values(), 3)}.") or "")
+    return Finding(len(faults), f"{some_of(faults.values(), 3)}." if faults else "")
 
 
 def dem_extent(
@@ -72,7 +72,7 @@ def dem_bridges(picture: xr.DataArray, probe: Probe, decks: Sequence[np.ndarray]
     left = []
     for x, y, z in (np.transpose(deck) for deck in decks):
         apart = np.abs(probe(x, y)[0] * height_unit(picture) - z)
-        if np.mean(apart < _ON_THE_DECK) > 0.75:  # Its ends do meet the ground.
+        if np.mean(apart < _ON_THE_DECK) > 0.6:  # Its ends do meet the ground.
             left.append(f"({x.mean():.0f}, {y.mean():.0f})")
     note = f"Of {len(decks)} in class 17" + (f": at {some_of(left)}." if left else ".")
     return Finding(len(left), note)

@@ -109,4 +109,5 @@ def number(value: float, unit: str) -> str:
 def some_of(names: Iterable[object], most: int = 6) -> str:
     """The first few of some names."""
     words = list(map(str, names))
-    return ", ".join(words[:most]) + f" and {len(words) - most:,} more" * (len(words) > most)
+    between = "; " if any(" " in word for word in words) else ", "
+    return between.join(words[:most]) + f" and {len(words) - most:,} more" * (len(words) > most)

@@ -114,7 +114,8 @@ def _sections(
         swath = np.diff(ends)[seen].mean() if seen.any() else np.nan
         low, high = ends[:, 0].argmax(), ends[:, 1].argmin()
         overlap = ends[high, 1] - ends[low, 0]
-        if shapely.dwithin(excused, places[[low, high], [0, 1]], _AT_THE_EDGE / unit).any():
+        near = shapely.dwithin(excused, places[[low, high], [0, 1]], _AT_THE_EDGE / unit)
+        if near.any() and not excused.is_empty:
             continue
         if overlap > 0:
             is_short = not seen.all() and (is_cut[low, 0] or is_cut[high, 1])

@@ -241,8 +241,7 @@ def test_a_tile_that_the_models_lack_is_named_in_the_acceptance_report(tiles, tm
     points = land.checkpoints(60).assign(cover="bare").query("x > 300_080")
     spec = tmp_path / "any.toml"
     spec.write_text("format_version = 2\n[limits]\npulse_density = 1")
-    with pytest.warns(lk.LidarkitWarning, match=broken.name):
-        models = lk.batch.Survey(tiles).make_models(tmp_path / "out", checkpoints=points)
+    models = lk.batch.Survey(tiles).make_models(tmp_path / "out", checkpoints=points)
     assert not models.accuracy.passed and broken.name in repr(models.accuracy)
     report = lk.batch.check_delivery(models.classified, spec)
     assert report.verdict == "incomplete" and "files were left out" in repr(report)

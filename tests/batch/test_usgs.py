@@ -17,7 +17,7 @@ from lidarkit.quality.specification import read_spec
 
 CRS = pyproj.CRS("EPSG:6344+5703")
 # West, south, east and north, in metres from the corner. Two swaths overlap from v = 50 to 130.
-LAKE, HOUSE, SHADOW = (12, 12, 102, 104), (150, 145, 170, 157), (150, 157, 170, 163)
+LAKE, HOUSE, SHADOW = (12, 12, 106, 106), (150, 145, 170, 157), (150, 157, 170, 163)
 WOOD, BRIDGE, DARK_ROOF = (15, 140, 60, 172), (120, 20, 128, 40), (157, 148, 162, 153)
 
 
@@ -193,7 +193,7 @@ LACKS = {
     "two checkpoints": (marking(lambda t: t.groupby("cover").head(2)), ACCURACY),
     "none under trees": (marking(lambda t: t[t.cover != "forest"]), {"vva_reported"}),
     "a quarter untested": (
-        marking(lambda t: t[(t.x > EAST + 100) | (t.y > NORTH + 90)]),
+        marking(lambda t: t[(t.x < EAST + 100) | (t.y > NORTH + 95)]),
         {"checkpoint_count"},
     ),
 }
@@ -240,6 +240,12 @@ def test_what_is_lacking_allows_no_pass(tmp_path, name):
     defect, keys = LACKS[name]
     report = lk.batch.check_delivery(**deliver(tmp_path, defect))
     assert (report.verdict, having(report, "not checked")) == ("incomplete", keys), report
+
+
+def test_a_chunk_may_be_empty(tmp_path):
+    given = deliver(tmp_path, dropping("u > 72 and v > 72"))
+    report = lk.batch.check_delivery(lk.batch.Survey(given["survey"], chunk=50), "QL2")
+    assert report.requirements.verdict["swath_separation"] == "pass"
 
 
 def test_double_coverage_must_cover_all_that_was_ordered(tmp_path):

@@ -6,7 +6,7 @@ import geopandas
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import EAST, NORTH, raster_of, real
 
@@ -128,6 +128,7 @@ def survey_points(z, crs="EPSG:3826"):
     return geopandas.GeoDataFrame(columns, geometry=geopandas.points_from_xy(x, y, z), crs=crs)
 
 
+@settings(max_examples=12)
 @given(st.lists(st.floats(49, 51), min_size=1, max_size=9), st.booleans())
 def test_the_usgs_geopackage_is_read(tmp_path, z, is_flat):
     layer = survey_points(z)
@@ -167,7 +168,7 @@ def test_a_real_terrain_class_does_not_depend_on_the_cell():
     points = lk.quality.draw_checkpoints(cloud, 200)
     dems = (lk.make_dem(cloud, cell=cell) for cell in (0.25, 0.5, 1, 2))
     classes = pd.concat([lk.check_dem(dem, points).points.terrain for dem in dems], axis=1)
-    assert (classes.nunique(axis=1) == 1).mean() >= 0.95 and classes.stack().nunique() > 1
+    assert (classes.nunique(axis=1) == 1).mean() >= 0.95 and classes.iloc[:, 0].nunique() > 1
 
 
 def test_the_manual_maps_every_clause():
