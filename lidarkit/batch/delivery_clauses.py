@@ -77,7 +77,7 @@ class Clauses:
             )
         if "swath_density" in limits:
             self.findings["swath_density"] = swath_density.least_density(
-                swaths, coverage.pulses, limits["swath_density"], self._shape("boundary")
+                swaths, coverage, limits["swath_density"], self._shape("boundary")
             )
         if "precision" in limits:
             self.precision = swath_probes.joined_precision(results)

@@ -218,7 +218,10 @@ class AcceptanceReport(Result):
             sheets = tables["sheets"].rename(columns={"area": "area (m²)"})
             sheets = sheets.astype({"area (m²)": int}).replace({"result": {FAIL: "FAIL"}})
             figure = sheet_map(self.sheets)
-            text = "A sheet's result covers its density, voids, filter audit and checkpoints."
+            text = (
+                "A sheet's result covers only its density, voids, swath separation, filter audit "
+                "and checkpoints."
+            )
             chapters += [Chapter("Sheets", text, table=sheets, figures=[figure])]
             chapters += found.coverage._chapters()
             chapters += [found.separation.chapter()] if found.separation else []
@@ -226,7 +229,7 @@ class AcceptanceReport(Result):
                 (
                     "precision",
                     "Smooth-surface precision",
-                    "The smoothest of each swath's sample `areas`, with the least, greatest and "
+                    "The smoothest of each swath's sample areas, with the least, greatest and "
                     "RMS slope-corrected range of its cells, in metres.",
                 ),
                 ("strip_pairs", "Strip agreement", "Strip b minus strip a on even patches, in m."),

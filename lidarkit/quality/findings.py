@@ -89,6 +89,9 @@ def grade_sheets(found: Measurements, spec: Specification) -> pd.DataFrame:
             checks[key] = sizeable & (sheets[column] < limits[key] - 1e-9)
     if "voids" in limits:
         checks["voids"] = sheets["gaps"] > 0 if len(voids) else pd.Series(False, sheets.index)
+    if found.separation is not None:
+        steps = shapely.MultiPoint([(step.x, step.y) for step in found.separation.steps])
+        checks["swath_separation"] = sheets.intersects(steps)
     for key in {"filter_type1", "filter_type2"} & set(limits):
         if found.audit is not None:
             rates = found.audit.set_index("sheet")[key.removeprefix("filter_")]

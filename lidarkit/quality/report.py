@@ -93,7 +93,7 @@ class AccuracyReport(Result):
         ]
         rest = [key for key in KINDS if key in self._spec.graded and key not in self._clauses]
         titles = "; ".join(KINDS[key].title for key in rest)
-        others = [f"Left to `lidarkit check` on the whole delivery: {titles}."] if rest else []
+        others = [f"Left to the check of the whole delivery: {titles}."] if rest else []
         return (*own, *others, *self._spec.not_checked)
 
     def _without(self, files: tuple[str, ...]) -> "AccuracyReport":

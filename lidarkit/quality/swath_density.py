@@ -6,10 +6,11 @@ import geopandas
 import numpy as np
 import pandas as pd
 import shapely
-import xarray as xr
 from scipy import ndimage
 
-from lidarkit.core.vector import cells_under
+from lidarkit.core.raster import transform_of
+from lidarkit.core.vector import burn, cells_under
+from lidarkit.quality.coverage import Coverage
 from lidarkit.quality.requirements import ROUNDING, Finding
 from lidarkit.quality.voids import filled_in
 
@@ -40,7 +41,7 @@ def central_parts(
 
 
 def least_density(
-    swaths: pd.DataFrame, like: xr.DataArray, limit: float, boundary: shapely.Geometry | None
+    swaths: pd.DataFrame, coverage: Coverage, limit: float, boundary: shapely.Geometry | None
 ) -> Finding:
     """The least sum of the densities of the swaths over a place, on the cells of a map.
 
@@ -48,11 +49,12 @@ def least_density(
     """
     if not len(swaths):
         return Finding(math.nan, "No swath is large enough to measure.")
+    like = coverage.pulses
     total = np.zeros(like.shape, np.float32)
     for density, shape in zip(swaths["density"], swaths["geometry"], strict=True):
         window, inside = cells_under(filled_in(shape), like)
         total[window] += density * inside
-    surveyed = total > 0
+    surveyed = (total > 0) & (burn(coverage.voids.geometry, transform_of(like), like.shape) == 0)
     # Slivers between footprints are no thin areas, and the voids are a clause of their own.
     judged = ndimage.binary_erosion(surveyed, np.ones((3, 3)))
     total = ndimage.grey_closing(total, 3)
@@ -69,7 +71,7 @@ def least_density(
         # The outer swaths of a double coverage reach beyond the ordered area, and are alone there.
         labels, count = ndimage.label(thin)
         edge = thin & ~ndimage.binary_erosion(thin)
-        outer = edge & ~ndimage.binary_erosion(judged)
+        outer = edge & ~ndimage.binary_erosion(ndimage.binary_fill_holes(judged))
         share = np.bincount(labels[outer], minlength=count + 1) / np.bincount(labels[edge]).clip(1)
         is_open = bool((share[1:] >= _ON_THE_RIM).all())
     row, column = np.unravel_index(np.where(judged, total, np.inf).argmin(), total.shape)

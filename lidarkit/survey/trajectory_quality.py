@@ -97,11 +97,7 @@ class TrajectoryCheck(Result):
     def _card(self) -> Card:
         facts = {
             _LABELS[name]: f"at worst {round(worst, 3):g}, limit {limit:g}"
-            + (
-                ""
-                if passed
-                else f"; beyond it in {100 * share:.2g}% of epochs"
-            )
+            + ("" if passed else f"; beyond it in {100 * share:.2g}% of epochs")
             for name, worst, limit, share, passed in self.summary.itertuples()
         }
         notes = [f"Not checked: {text}" for text in self.unchecked]
