@@ -17,7 +17,7 @@ _ADJUSTED_TIME, _CRS_IS_WKT = 1, 16  # Bits of the header's global encoding.
 
 def file_findings(run: Run) -> dict[str, Finding]:
     """For each clause, the number of files that break it."""
-    faults = defaultdict(list)
+    faults: dict[str, list[str]] = defaultdict(list)
     filled = [source for source in run.sources if source.count]
     for source in filled:
         strips = {n for ids in run.facts[source.path]["strips"] for n in ids}

@@ -170,7 +170,7 @@ class Separate:
             place = np.ix_(
                 grid.north - 1 - np.array(part["rows"]), np.array(part["columns"]) - grid.west
             )
-            layers[:, *place] = part["picture"]
+            layers[:, place[0], place[1]] = part["picture"]
         like: xr.DataArray = raster_on(grid, layers[0], run.crs).assign_attrs(run.origin)
         label = "Highest swath minus lowest"
         dz = raster_like(like, layers[0], "separation", label=label, cmap="magma_r", units="m")

@@ -67,6 +67,8 @@ def grade_requirements(found: Measurements, spec: Specification) -> pd.DataFrame
     limits = spec.graded
     if "checkpoint_count" in limits and not spec.has_tolerances:
         limits["checkpoint_count"] = points_wanted(found.area, spec.least_points)
+    if "vva_reported" in limits and found.split_pulses < _VEGETATED:
+        limits["vva_reported"] = 0
     rows = {}
     for key, kind in KINDS.items():
         finding = findings.get(key, Finding(math.nan))
@@ -234,7 +236,7 @@ def _vva_reported(found: Measurements) -> Finding:
     if count:
         return Finding(count, "Their accuracy is reported, and not graded.")
     if found.split_pulses < _VEGETATED:
-        return Finding(0, "None is needed: hardly a pulse has a second return.", True)
+        return Finding(0, "None is needed: hardly a pulse has a second return.")
     return Finding(math.nan, "Give checkpoints under vegetation too.")
 
 

@@ -18,7 +18,7 @@ from lidarkit.quality.specification import read_spec
 CRS = pyproj.CRS("EPSG:6344+5703")
 # West, south, east and north, in metres from the corner. Two swaths overlap from v = 50 to 130.
 LAKE, HOUSE, SHADOW = (12, 12, 106, 106), (150, 145, 170, 157), (150, 157, 170, 163)
-WOOD, BRIDGE, DARK_ROOF = (15, 140, 60, 172), (120, 20, 128, 40), (157, 148, 162, 153)
+WOOD, BRIDGE, DARK_ROOF = (15, 140, 90, 172), (120, 20, 128, 40), (157, 148, 162, 153)
 
 
 def inside(box, u, v):
@@ -132,6 +132,12 @@ def thin_swath(d):
     d.boundary = shapely.box(EAST, NORTH, EAST + 200, NORTH + 180)
 
 
+def crowded(marks):
+    """Enough checkpoints, but none in the south-east."""
+    marks = marks[(marks.x < EAST + 100) | (marks.y > NORTH + 95)]
+    return pd.concat([marks, marks.assign(x=marks.x + 1, z=marks.z + 0.01)], ignore_index=True)
+
+
 def noisy(d):
     d.points["z"] += np.random.default_rng(0).normal(0, 0.09, len(d.points))
 
@@ -193,7 +199,7 @@ LACKS = {
     "two checkpoints": (marking(lambda t: t.groupby("cover").head(2)), ACCURACY),
     "none under trees": (marking(lambda t: t[t.cover != "forest"]), {"vva_reported"}),
     "a quarter untested": (
-        marking(lambda t: t[(t.x < EAST + 100) | (t.y > NORTH + 95)]),
+        marking(crowded),
         {"checkpoint_count"},
     ),
 }
