@@ -48,7 +48,7 @@ def clean(land):
     return {
         "cloud": lk.simulate.scan(land, density=10),
         "dem": land.dem(),
-        "checkpoints": land.checkpoints(),
+        "checkpoints": land.checkpoints().assign(accuracy=0.02),
         "benchmarks": land.checkpoints(30, seed=5).assign(z_dem=lambda table: table.z + 0.02),
         "buildings": geopandas.GeoDataFrame(geometry=outlines, crs=land.crs),
         "audit": lambda sheet: sheet,
@@ -69,7 +69,7 @@ def deliver(clean, folder, *defects):
         lk.write_points(piece, folder / "tiles" / f"{name}.las")
     spec = lk.quality.copy_spec("moi2012", folder / "all.toml")
     text = spec.read_text(encoding="utf-8")
-    text = text.replace("points_per_cover = 30", "points_per_cover = 5")
+    text = text.replace("points_per_cover = 30", "points_per_cover = 3")
     spec.write_text(text[: text.index("\n[limits]")] + "\n" + LIMITS, encoding="utf-8")
     audit = lk.write_points(d.audit(pieces["300000_2820075"]), folder / "audit.las")
     given = {name: getattr(d, name) for name in ("dem", "checkpoints", "benchmarks", "buildings")}
