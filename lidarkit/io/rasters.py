@@ -13,12 +13,13 @@ import xarray as xr
 from affine import Affine
 
 from lidarkit.core.attributes import storable
+from lidarkit.core.classes import is_class_map
 from lidarkit.core.crs import crs_of, metres_in, parse_crs, unit_name, vertical_datum, with_crs
 from lidarkit.core.crs_sense import sensible
 from lidarkit.core.files import PathLike, existing_file, inputs_of, note_input, replacing
 from lidarkit.core.history import is_simulated
 from lidarkit.core.raster import box_of, masked, new_raster, single_band, transform_of
-from lidarkit.errors import LidarkitError, LidarkitWarning
+from lidarkit.errors import LidarkitError, LidarkitWarning, require_between
 from lidarkit.io import arrays, class_maps, envi, foreign_classes, raster_tags, xyz_grids
 from lidarkit.io.envi_header import data_file, header_of
 from lidarkit.io.points import read_points
@@ -171,12 +172,15 @@ def _from_xyz(path: Path, crs: Any) -> xr.DataArray | None:
     return raster.assign_attrs(simulated=1) if is_simulated(cloud) else raster
 
 
-def write_raster(raster: xr.DataArray, path: PathLike, *, overwrite: bool = False) -> Path:
+def write_raster(
+    raster: xr.DataArray, path: PathLike, *, overwrite: bool = False, no_data: float | None = None
+) -> Path:
     """Write a raster as a tiled, losslessly compressed GeoTIFF.
 
     An earlier output is replaced, but a file that was read only with `overwrite=True`. A lazy
     cube is written block by block. A class map, which has `attrs["classes"] = {code: name}` and
     perhaps `attrs["colors"] = {code: colour}`, gets a colour table, and names in an .aux.xml file.
+    Empty cells are stored as NaN, or as the `no_data` that a client asks for, such as -999999.
     """
     path = Path(path).expanduser()
     if path.suffix.lower() not in (".tif", ".tiff"):
@@ -186,6 +190,8 @@ def write_raster(raster: xr.DataArray, path: PathLike, *, overwrite: bool = Fals
     else:
         raster = single_band(raster, "write_raster")
     inputs = inputs_of(raster, overwrite)
+    if no_data is not None:
+        _require_spare(raster, no_data)
     if raster.ndim == 3 and raster.chunks:
         with replacing(path, inputs) as temporary:
             _write_in_blocks(raster.astype(np.uint8) if raster.dtype == bool else raster, temporary)
@@ -197,6 +203,9 @@ def write_raster(raster: xr.DataArray, path: PathLike, *, overwrite: bool = Fals
         profile = _profile(raster, (legend.values if legend else values).dtype) | {"tiled": True}
         if legend and legend.no_data is not None:
             profile["nodata"] = legend.no_data
+        elif no_data is not None:
+            profile["nodata"] = float(values.dtype.type(no_data))
+            values = np.where(np.isnan(values), values.dtype.type(no_data), values)
         # GDAL only logs a full disk, so the file is built in memory and written by Python.
         with replacing(path, inputs) as temporary, rasterio.MemoryFile() as memory:
             with memory.open(**profile) as file:
@@ -211,6 +220,14 @@ def write_raster(raster: xr.DataArray, path: PathLike, *, overwrite: bool = Fals
         with replacing(path.with_name(path.name + ".aux.xml")) as temporary:
             temporary.write_bytes(legend.sidecar())
     return path
+
+
+def _require_spare(raster: xr.DataArray, no_data: float) -> None:
+    require_between(-3.4e38, 3.4e38, "", no_data=no_data)
+    if raster.ndim == 3 or raster.dtype.kind != "f" or is_class_map(raster):
+        raise LidarkitError("no_data= is for one band of amounts, such as a DEM. Leave it out.")
+    if (raster.values == raster.dtype.type(no_data)).any():
+        raise LidarkitError(f"The raster holds {no_data:g} as a value. Choose another no_data.")
 
 
 def _profile(raster: xr.DataArray, dtype: np.dtype) -> dict[str, Any]:

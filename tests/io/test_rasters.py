@@ -266,3 +266,13 @@ def test_a_lazy_cube_is_written_and_notices_a_changed_file(tmp_path):
     (tmp_path / "cube.img").unlink()
     with pytest.raises(lk.LidarkitError, match="has changed"):
         cube.compute()
+
+
+def test_a_no_data_value_of_ones_choice(tmp_path):
+    dem = raster_of().where(lambda z: z > 100)
+    path = lk.write_raster(dem, tmp_path / "dem.tif", no_data=-999999)
+    with rasterio.open(path) as file:
+        assert file.nodata == -999999 and (file.read() == -999999).sum() == dem.isnull().sum()
+    np.testing.assert_array_equal(lk.read_raster(path), dem)
+    with pytest.raises(lk.LidarkitError, match="holds 0 as a value"):
+        lk.write_raster(0 * dem, path, no_data=0, overwrite=True)
