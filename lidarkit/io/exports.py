@@ -47,8 +47,6 @@ def write_vectors(layer: pd.DataFrame, path: PathLike, *, overwrite: bool = Fals
     named = [n for n in layer.index.names if n is not None and n not in layer.columns]
     flat = layer.reset_index(named or None, drop=not named).reset_index(drop=True)
     flat = flat.assign(**{name: flat[name].to_wkt() for name in spare})
-    if suffix == ".geojson" and flat.crs:
-        flat = in_degrees(flat, path)
     flat.attrs = layer.attrs
     (_write_shapefile if suffix == ".shp" else write_layer)(flat, path, overwrite=overwrite)
     return path
@@ -97,7 +95,9 @@ def write_csv(table: pd.DataFrame, path: Path, overwrite: bool = False) -> None:
     write_sidecar(path)
 
 
-def write_layer(layer: pd.DataFrame, path: Path, overwrite: bool = False) -> None:
+def write_layer(
+    layer: pd.DataFrame, path: Path, overwrite: bool = False, *, own_crs: bool = False
+) -> None:
     """Write a GeoDataFrame in the single-file format that the path's suffix names."""
     import pyogrio
 
@@ -109,8 +109,9 @@ def write_layer(layer: pd.DataFrame, path: Path, overwrite: bool = False) -> Non
                 )
     with replacing(path, inputs_of(layer, overwrite)) as temporary:
         layer = _marked(layer)
-        # GeoJSON can name another system only by its EPSG code.
-        if path.suffix.lower() == ".geojson" and not (layer.crs and layer.crs.to_epsg(100)):
+        # GeoJSON can name a system other than degrees only by its EPSG code.
+        stays = own_crs and layer.crs and layer.crs.to_epsg(100)
+        if path.suffix.lower() == ".geojson" and not stays:
             layer = in_degrees(layer, path)
         _to_file(layer.set_axis(_field_names(layer), axis=1), temporary, path)
         if path.suffix.lower() == ".geojson":

@@ -45,7 +45,7 @@ def export(data: Any, path: PathLike, *, decimals: int = 3, overwrite: bool = Fa
             "GeoDataFrame's in .gpkg or .geojson; lk.write_raster writes GeoTIFF."
         )
     if is_layer:
-        write_layer(data, path, overwrite=overwrite)
+        write_layer(data, path, overwrite=overwrite, own_crs=True)
         return path
     require_between(0, 12, "digits", decimals=decimals)
     raster, form = single_band(data, "export"), f"%.{int(decimals)}f"

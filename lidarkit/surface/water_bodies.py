@@ -63,7 +63,7 @@ class Finder:
         returns = _near(self.shores.returns, shape, 0.01)
         shore = _near(self.shores.shore, shape, self.scale.shore + 0.5)
         level = fit_level(shape, returns, shore, self.scale)
-        return level and Body(shape, level, returns, shore)
+        return None if level is None else Body(shape, level, returns, shore)
 
     def joined(self, bodies: Sequence[Body], *, bridges: bool = True) -> list[Body]:
         """Bodies that touch, or that only a bridge parts, as one if their levels agree."""
