@@ -16,6 +16,7 @@ import xarray as xr
 
 from lidarkit.batch.blocks import BASIC, Part, block_of
 from lidarkit.batch.chunks import Chunk
+from lidarkit.batch.ground import OwnFilter, bare_areas, tally_doubt
 from lidarkit.batch.index import CLASSIFIED, Source
 from lidarkit.batch.mosaics import mosaic_task, save_pieces
 from lidarkit.batch.repeats import count_repeats
@@ -26,8 +27,11 @@ from lidarkit.batch.workspace import Workspace, digest
 from lidarkit.core import cloud as clouds
 from lidarkit.core.files import PathLike
 from lidarkit.errors import LidarkitError
-from lidarkit.ground.classify import Method, checked_method, classify_ground
+from lidarkit.geometry.kernels import release_memory
+from lidarkit.ground.classify import can_be_filtered, filtered, points_to_filter
+from lidarkit.ground.doubt import doubt_of, other_terrains
 from lidarkit.ground.edits import Edits
+from lidarkit.ground.methods import BuiltIn, Method, checked_method
 from lidarkit.ground.noise import classify_noise
 from lidarkit.io.las_stream import read_packed, unpack
 from lidarkit.io.las_writer import write_packed
@@ -72,7 +76,9 @@ class Settings:
             edits = Edits.load(edits)
         if not isinstance(edits, Edits | None):
             raise LidarkitError(f"edits must be lk.ground.Edits or a file of them, not {edits!r}.")
-        method = None if keep_classes else _uniform(checked_method(method))
+        if not keep_classes:
+            method = checked_method(method)
+            method = _uniform(method) if isinstance(method, BuiltIn) else OwnFilter(method)
         interpolator = _uniform(checked_interpolation(interpolator, "interpolator"))
         return cls(float(cell), method, interpolator, edits or Edits())
 
@@ -84,7 +90,8 @@ class Settings:
     def used(self, **instead: Any) -> dict[str, Any]:
         """The arguments that an output's history gives in full, even where they are defaults."""
         edits = self.edits or None
-        return {"method": self.method, "interpolator": self.interpolator, "edits": edits} | instead
+        method = self.method.function if isinstance(self.method, OwnFilter) else self.method
+        return {"method": method, "interpolator": self.interpolator, "edits": edits} | instead
 
 
 def _uniform(method: Any) -> Any:
@@ -123,6 +130,8 @@ def make_models(
     results = [run.work.load(key) for key in keys]
     for result, its in zip(results, own, strict=True):
         result["edits"] = set(compress(its.edits._steps, result["edits"]))
+    for result, key in zip(results, keys, strict=True):
+        result["doubt"] = run.work.result(key, ".doubt.tif") if "doubtful" in result else None
     if not any(".dem.tif" in result["with"] for result in results):
         name = run.sources[0].path.name if len(run.sources) == 1 else "The survey"
         way_out = (
@@ -193,11 +202,14 @@ def _filtered(work: Workspace, chunk: Chunk, cloud: xr.Dataset, method: Method) 
     """A chunk with the filter's classes, which are kept for other edits and interpolators."""
     if work.has(key := _filter_key(chunk, method)):
         return clouds.with_classes(cloud, work.load(key, "classes")["classes"])
-    cloud = classify_noise(cloud)
-    if np.count_nonzero(clouds.measurements(cloud)) >= 3:
+    cloud, spans = classify_noise(cloud), np.zeros(0, np.uint8)
+    if np.count_nonzero(can_be_filtered(cloud)) >= 3:
         stop_if_asked()
-        cloud = classify_ground(cloud, method)
-    work.save(key, {"classes": clouds.classes_of(cloud)})
+        points = points_to_filter(cloud, "make_models")
+        cloud, spans = filtered(cloud, points, method), other_terrains(points)
+        del points
+        release_memory()
+    work.save(key, {"classes": clouds.classes_of(cloud), "spans": spans})
     return cloud
 
 
@@ -225,6 +237,13 @@ def _model_chunk(work: Workspace, chunk: Chunk, key: str, settings: Settings) ->
         rasters["dem"] = dem = chunk.crop(make_dem(cloud, settings.cell, settings.interpolator))
         if dem.size:
             rasters["distance"] = distance_to_ground(cloud, dem)
+    unsure: dict[str, Any] = {}
+    if settings.method is not None:
+        unsure["bare"] = bare_areas(chunk, cloud)
+        spans = work.load(_filter_key(chunk, settings.method), "spans")["spans"]
+        if "distance" in rasters and spans.any():
+            rasters["doubt"] = doubt_of(cloud, spans, rasters["dem"])
+            unsure |= tally_doubt(rasters["doubt"])
     shares = [classes[a:b][own[a:b]] for a, b in pairwise(ends)]
     distance = rasters["distance"].values if "distance" in rasters else np.zeros(0)
     result = {
@@ -236,6 +255,7 @@ def _model_chunk(work: Workspace, chunk: Chunk, key: str, settings: Settings) ->
         "edited": np.count_nonzero(own & (classes != unedited)),
         "filled": np.count_nonzero(np.isfinite(distance)),
         "bridged": np.count_nonzero(distance > FAR_FROM_GROUND),
+        **unsure,
     }
     work.save(key, result | {f"share{n}": values for n, values in enumerate(shares) if len(values)})
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from lidarkit.batch.ground import describe_doubt
 from lidarkit.batch.models import FAR_FROM_GROUND, Settings
 from lidarkit.batch.run import Run
 from lidarkit.core.classes import GREEN, RED
@@ -78,7 +79,7 @@ class Models(Result):
 def describe_settings(
     run: Run, settings: Settings, results: Sequence[dict[str, Any]]
 ) -> dict[str, str]:
-    """The filter, the interpolator and what the edits did. It warns if they all missed."""
+    """The filter and its doubt, the interpolator, and the edits. It warns if they all missed."""
     facts = {
         "Ground filter": str(settings.method or "none: the files' own classes"),
         "Interpolator": str(settings.interpolator),
@@ -93,7 +94,7 @@ def describe_settings(
         if not inside:
             run.remarks.append(edits._missed("The survey"))
             warn(run.remarks[-1])
-    return facts
+    return facts | describe_doubt(run, results)
 
 
 def write_report(models: Models, results: Sequence[dict[str, Any]], distance: Mosaic) -> None:
@@ -129,4 +130,7 @@ def write_report(models: Models, results: Sequence[dict[str, Any]], distance: Mo
         mosaic.read(most=1500).assign_attrs(run.origin)
         for mosaic in (Mosaic([models.dem]), Mosaic([models.dsm]), distance)
     )
-    write_overview(models.report, chapters, facts, (dem, dsm, far), models.accuracy)
+    doubt = None
+    if pieces := [result["doubt"] for result in results if result["doubt"]]:
+        doubt = Mosaic(pieces, distance.box).read(most=1500).assign_attrs(run.origin)
+    write_overview(models.report, chapters, facts, (dem, dsm, far), models.accuracy, doubt)

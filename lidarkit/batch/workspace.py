@@ -27,7 +27,7 @@ from lidarkit.errors import LidarkitError
 FORMAT_VERSION = 1
 FOLDER = WORK_FOLDER
 # Raised when the same points come to give another result, so that older ones are made again.
-_REVISION = 2
+_REVISION = 3
 
 
 def digest(*things: object) -> str:

@@ -58,12 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _tuned(options: argparse.Namespace) -> dict[str, Any]:
     """What was worked out in a notebook, as arguments of `make_models`."""
-    from lidarkit.ground.classify import Method
+    from lidarkit.ground.methods import BuiltIn
     from lidarkit.surface.interpolation import Interpolation
 
     tuned = {}
     if options.filter is not None:
-        tuned["method"] = parse_method("--filter", options.filter, get_args(Method))
+        tuned["method"] = parse_method("--filter", options.filter, get_args(BuiltIn))
     if options.interpolator is not None:
         choices = get_args(Interpolation)
         tuned["interpolator"] = parse_method("--interpolator", options.interpolator, choices)

@@ -10,6 +10,7 @@ from lidarkit.errors import LidarkitError, warn
 
 UNCLASSIFIED, GROUND, LOW_VEGETATION, MEDIUM_VEGETATION, HIGH_VEGETATION = 1, 2, 3, 4, 5
 BUILDING, LOW_NOISE, KEY_POINT, WATER, HIGH_NOISE = 6, 7, 8, 9, 18
+BRIDGE_DECK, IGNORED_GROUND = 17, 20
 # A model key point is a ground point that was kept when the ground was thinned.
 GROUND_CLASSES = (GROUND, KEY_POINT)
 _IGN_VIRTUAL = 66

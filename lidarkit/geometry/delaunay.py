@@ -88,7 +88,7 @@ def walk(
 
 
 @kernel
-def _must_flip(vertices: np.ndarray, a: int, b: int, p: int, q: int) -> bool:
+def must_flip(vertices: np.ndarray, a: int, b: int, p: int, q: int) -> bool:
     """Whether `q`, across the edge from `a` to `b`, is inside the circle through them and `p`."""
     u, v = np.int64(vertices[p, 0]), np.int64(vertices[p, 1])
     au, av = vertices[a, 0] - u, vertices[a, 1] - v
@@ -152,7 +152,7 @@ def insert(
             to_q = other if twin == other + 2 else twin + 1
             from_q = other + 2 if twin == other else twin - 1
             a, b, q = corners[edge], corners[edge + 1], corners[from_q]
-            if not _must_flip(vertices, a, b, p, q):
+            if not must_flip(vertices, a, b, p, q):
                 continue
             # (a, b, p) and (b, a, q) become (a, q, p) and (q, b, p).
             aq, qb, bp = twins[to_q], twins[from_q], twins[edge + 1]

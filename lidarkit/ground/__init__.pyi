@@ -1,5 +1,6 @@
 from .adaptive.method import Adaptive
 from .classify import classify_ground
+from .doubt import map_doubt
 from .edits import Edits
 from .noise import classify_noise
 from .objects import classify_objects
@@ -18,6 +19,7 @@ __all__ = [
     "classify_ground",
     "classify_noise",
     "classify_objects",
+    "map_doubt",
     "score",
     "tune",
 ]

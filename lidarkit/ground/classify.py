@@ -7,19 +7,9 @@ from lidarkit.core import cloud as clouds
 from lidarkit.core.history import name_of
 from lidarkit.errors import LidarkitError, warn
 from lidarkit.geometry.kernels import kernel, release_memory
-from lidarkit.ground.adaptive.method import Adaptive
+from lidarkit.ground.bare_areas import areas_without_ground, describe_areas
 from lidarkit.ground.local import LocalPoints
-from lidarkit.ground.ptd import PTD
-from lidarkit.ground.smrf import SMRF
-
-Method = Adaptive | PTD | SMRF
-
-
-def checked_method(method: Method | None) -> Method:
-    """The method itself, or the default for None."""
-    if not isinstance(method, Method | None):
-        raise LidarkitError(f"method must be lk.Adaptive(), lk.PTD() or lk.SMRF(), not {method!r}.")
-    return method or Adaptive()
+from lidarkit.ground.methods import Method, checked_method, separate
 
 
 def classify_ground(cloud: xr.Dataset, method: Method | None = None) -> xr.Dataset:
@@ -27,14 +17,18 @@ def classify_ground(cloud: xr.Dataset, method: Method | None = None) -> xr.Datas
 
     The points and their order are kept. Ground gets class 2, low noise class 7, and former
     ground (class 2 or 8) that is rejected class 1; all other points keep their class. Noise,
-    withheld, synthetic and virtual points never become ground, and neither does water (class 9).
+    withheld, synthetic and virtual points never become ground, and neither do water (class 9),
+    bridge decks (17) and ignored ground (20). A large area that is left without ground, and is
+    neither water nor a roof, gives a warning.
 
     Parameters
     ----------
     cloud : xarray.Dataset
         Points in a projected system, in any unit of length.
     method : optional
-        `lk.Adaptive(...)`, the default; `lk.PTD(...)`; or `lk.SMRF(...)`.
+        `lk.Adaptive(...)`, the default; `lk.PTD(...)`; or `lk.SMRF(...)`. Or your own function,
+        which gets a cloud of the points to filter, with x, y and z in metres from a nearby origin,
+        and returns a boolean array that is true on the ground.
 
     Examples
     --------
@@ -45,25 +39,43 @@ def classify_ground(cloud: xr.Dataset, method: Method | None = None) -> xr.Datas
     True
     """
     method = checked_method(method)
-    clouds.coordinates(cloud, "classify_ground")
-    usable = clouds.checked_measurements(cloud)
-    points = LocalPoints.of(cloud, usable, "classify_ground")
+    points = points_to_filter(cloud, "classify_ground")
+    classified = filtered(cloud, points, method)
+    if len(points.usable) > 1_000_000:
+        del points
+        release_memory()
+    return classified
+
+
+def can_be_filtered(cloud: xr.Dataset) -> np.ndarray:
+    """The measurements, without bridge decks. Water and ignored ground still bear the terrain."""
+    return clouds.checked_measurements(cloud) & (clouds.classes_of(cloud) != clouds.BRIDGE_DECK)
+
+
+def points_to_filter(cloud: xr.Dataset, step: str) -> LocalPoints:
+    """The points that `can_be_filtered`, provided that there are enough."""
+    clouds.coordinates(cloud, step)
+    points = LocalPoints.of(cloud, can_be_filtered(cloud), step)
     if (count := np.count_nonzero(points.usable)) < 3:
         raise LidarkitError(
-            f"{name_of(cloud)} has {count} points that are not noise, withheld or synthetic, and "
-            "classify_ground needs at least 3."
+            f"{name_of(cloud)} has {count} points that are not noise, withheld, synthetic or a "
+            f"bridge deck, and {step} needs at least 3."
         )
     if len(points.strays):
         warn(
             f"{name_of(cloud)} has {len(points.strays)} far outliers, which were not filtered. "
             "lk.ground.classify_noise(cloud) marks them as noise."
         )
-    ground, low = method._separate(points)
+    return points
 
+
+def filtered(cloud: xr.Dataset, points: LocalPoints, method: Method) -> xr.Dataset:
+    """The cloud with the classes that a method gives to its `points`."""
+    ground, low = separate(method, cloud, points)
+    # A chunk's survey says so once, for all of its chunks.
+    if "chunk" not in cloud.attrs and (areas := areas_without_ground(cloud, points, ground)):
+        warn(f"{name_of(cloud)} has {describe_areas(areas)}")
     classes = _reclassified(clouds.classes_of(cloud), points.usable, ground, low)
-    if len(classes) > 1_000_000:
-        del points, ground, low, usable
-        release_memory()
     return clouds.with_classes(cloud, classes)
 
 
@@ -73,7 +85,7 @@ def _reclassified(
 ) -> np.ndarray:
     new = np.empty(len(old), np.uint8)
     for p in range(len(old)):
-        is_open = usable[p] & (old[p] != clouds.WATER)
+        is_open = usable[p] & (old[p] != clouds.WATER) & (old[p] != clouds.IGNORED_GROUND)
         was_ground = (old[p] == clouds.GROUND) | (old[p] == clouds.KEY_POINT)
         code = clouds.UNCLASSIFIED if was_ground else old[p]
         code = clouds.GROUND if is_open & ground[p] else code

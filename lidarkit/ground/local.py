@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from lidarkit.core.cloud import coordinates, later_return_follows
+from lidarkit.core.cloud import WATER, classes_of, coordinates, later_return_follows
 from lidarkit.core.crs import metric_units
 from lidarkit.geometry.extent import find_strays, mean_spacing, value_range
 from lidarkit.geometry.grid import Grid
@@ -45,6 +45,8 @@ class LocalPoints:
         The points to work on.
     pierced : array of bool
         Echoes that the pulse went on from.
+    water : array of bool
+        Points that came with the class of water.
     strays : array of int
         Points far outside the area of the others. They are not usable.
     box : (west, south, east, north)
@@ -56,6 +58,7 @@ class LocalPoints:
     z: np.ndarray
     usable: np.ndarray
     pierced: np.ndarray
+    water: np.ndarray
     strays: np.ndarray
     box: tuple[float, float, float, float]
     _spacing: float | None = None
@@ -64,13 +67,14 @@ class LocalPoints:
     @classmethod
     def of(cls, cloud: xr.Dataset, usable: np.ndarray, step: str) -> "LocalPoints":
         """The points of a cloud; the very same object again if their content has not changed."""
-        arrays = (*coordinates(cloud, step), usable, later_return_follows(cloud))
+        masks = usable, later_return_follows(cloud), classes_of(cloud) == WATER
+        arrays = (*coordinates(cloud, step), *masks)
         frame = metric_units(cloud, step), cloud.attrs.get("filter_frame")
         if len(usable) > _MAX_REMEMBERED:
             return cls._made(*arrays, *frame)
         # By content and not by identity, since users may change a cloud's arrays in place.
         sums = [_checksum(values.view(np.uint64)) for values in arrays[:3]]
-        key = (len(usable), repr(frame), *sums, *(zlib.crc32(mask.data) for mask in arrays[3:]))
+        key = (len(usable), repr(frame), *sums, *(zlib.crc32(mask.data) for mask in masks))
         points = _latest.get(key) or cls._made(*arrays, *frame)
         _latest.clear()
         _latest[key] = points
@@ -84,6 +88,7 @@ class LocalPoints:
         z: np.ndarray,
         usable: np.ndarray,
         pierced: np.ndarray,
+        water: np.ndarray,
         units: tuple[float, float],
         frame: tuple[float, float, float] | None,
     ) -> "LocalPoints":
@@ -92,7 +97,7 @@ class LocalPoints:
         usable[strays] = False
         if not usable.any():
             zeros = np.zeros(len(x), np.float32)
-            return cls(zeros, zeros, zeros, usable, pierced, strays, (0.0, 0.0, 0.0, 0.0))
+            return cls(zeros, zeros, zeros, usable, pierced, water, strays, (0.0, 0.0, 0.0, 0.0))
         (west, east), (south, north) = on_threads(lambda v: value_range(v, usable), (x, y))
         x0, y0, spacing = frame or (west, south, None)
         period = _PERIOD / units[0]
@@ -110,6 +115,7 @@ class LocalPoints:
             local[2],
             usable,
             pierced,
+            water,
             strays,
             (west, south, east, north),
             spacing,

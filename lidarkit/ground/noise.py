@@ -19,6 +19,9 @@ from lidarkit.geometry.extent import find_strays
 from lidarkit.geometry.kernels import in_blocks, kernel
 from lidarkit.ground.local import LocalPoints
 
+# Metres: how smooth open ground is, and how tall a forest can be.
+_SMOOTH, _ROUGH, _TALLEST_TREE = 0.2, 0.6, 60.0
+
 
 def classify_noise(
     cloud: xr.Dataset, *, depth: float = 1.0, radius: float = 5.0, max_group: int = 3
@@ -26,6 +29,8 @@ def classify_noise(
     """Mark low points as class 7, and isolated points as class 18 (7 if they lie low).
 
     A LAS file older than 1.4 has no standard class for high noise, but holds 18 all the same.
+    Low points under a rough cover are spared where they may be the few echoes from a forest's
+    floor. `lk.classify_ground` tells those from noise.
     Synthetic and virtual points are no echoes, and keep their class unless they are far outliers.
 
     Parameters
@@ -49,9 +54,13 @@ def classify_noise(
         strays = find_strays(x, y)
         classes[strays[virtual[strays]]] = HIGH_NOISE
     if np.count_nonzero(points.usable) > 3 * max_group:
-        isolated, below = _find_isolated(points, max(radius, 4 * points.spacing), max_group)
-        classes[isolated] = np.where(below, LOW_NOISE, HIGH_NOISE)
-        classes[find_low(points, depth, radius, max_group)] = LOW_NOISE
+        reach, noise = max(radius, 4 * points.spacing), np.zeros_like(classes)
+        isolated, below = _find_isolated(points, reach, max_group)
+        noise[isolated] = np.where(below, LOW_NOISE, HIGH_NOISE)
+        noise[find_low(points, depth, radius, max_group)] = LOW_NOISE
+        suspects = np.flatnonzero(noise)
+        suspects = suspects[~_may_be_forest_floor(points, suspects, reach)]
+        classes[suspects] = noise[suspects]
     return with_classes(cloud, classes)
 
 
@@ -114,6 +123,63 @@ def _find_isolated(
     floor = ndimage.minimum_filter(np.where(lowest >= 0, points.z[lowest], np.inf), 3)
     floor = floor.ravel()[cells[isolated]]
     return isolated, (points.z[isolated] < floor) & np.isfinite(floor)
+
+
+def _may_be_forest_floor(points: LocalPoints, suspects: np.ndarray, radius: float) -> np.ndarray:
+    """Mask of the suspects that lie under a rough cover. Noise lies under a smooth surface."""
+    if not len(suspects):
+        return np.zeros(0, bool)
+    others, grid = points.usable.copy(), points.grid(radius / 2)
+    others[suspects] = False
+    cells = grid.locate(points.x, points.y)
+    floor = grid.lowest(cells, points.z, others)
+    depth, smooth, even = _cover(floor, cells, suspects, points.x, points.y, points.z)
+    under = (depth > 0) & (depth < _TALLEST_TREE) & (smooth < 0.5)
+    # Under a cover that might be uneven ground, a lone point is noise all the same.
+    places = points.places(suspects[under])[:, :2]
+    company, _ = cKDTree(places).query(places, [3], distance_upper_bound=4 * radius)
+    under[under] = np.isfinite(company[:, 0]) | (even[under] < 0.5)
+    return under
+
+
+@kernel
+def _cover(
+    floor: np.ndarray,
+    cells: np.ndarray,
+    suspects: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+) -> np.ndarray:
+    """Rows about the lowest points of the 5 × 5 cells around each suspect.
+
+    They are its depth below their median, and the greatest share of them that lie within `_SMOOTH`
+    and within `_ROUGH` of a plane through three of them.
+    """
+    out = np.zeros((3, len(suspects)))
+    for s, p in enumerate(suspects):
+        row, column = divmod(cells[p], floor.shape[1])
+        near = floor[max(row - 2, 0) : row + 3, max(column - 2, 0) : column + 3].flatten()
+        near = near[near >= 0]
+        count = len(near)
+        if count < 6:
+            continue
+        u, v, w = x[near] - x[p], y[near] - y[p], z[near] - z[p]
+        out[0, s] = np.median(w)
+        for trial in range(2 * count):
+            a = trial // 2
+            b, c = (a + 2 + trial % 2) % count, (a + count // 2 - trial % 2) % count
+            bu, bv, bw = u[b] - u[a], v[b] - v[a], w[b] - w[a]
+            cu, cv, cw = u[c] - u[a], v[c] - v[a], w[c] - w[a]
+            area = bu * cv - bv * cu
+            east, north = (bw * cv - bv * cw) / area, (bu * cw - bw * cu) / area
+            smooth = even = -3  # The three themselves prove nothing.
+            for k in range(count):
+                off = abs(w[k] - w[a] - east * (u[k] - u[a]) - north * (v[k] - v[a]))
+                smooth, even = smooth + (off < _SMOOTH), even + (off < _ROUGH)
+            out[1, s] = max(out[1, s], smooth / (count - 3))
+            out[2, s] = max(out[2, s], even / (count - 3))
+    return out
 
 
 @kernel

@@ -90,6 +90,14 @@ class PTD:
 
     def _measure(self, points: LocalPoints) -> np.ndarray:
         """Each point's distance from the finished TIN; infinite if it cannot be ground."""
+        taken = self._vertices(points)
+        terrain = Tin(*points.places(taken).T.copy())
+        height = points.z - terrain.height_at(points.x.astype(float), points.y.astype(float))
+        height[taken] = 0
+        return np.where(solid_points(points), np.abs(height), np.inf)
+
+    def _vertices(self, points: LocalPoints) -> np.ndarray:
+        """The numbers of the points of the finished TIN."""
         solid = solid_points(points)
         grid = points.grid(self.cell)
         lowest = grid.lowest(grid.locate(points.x, points.y), points.z, solid)
@@ -97,11 +105,7 @@ class PTD:
         offered = lowest[lowest >= 0]
         x, y, z = (values[offered].astype(float) for values in (points.x, points.y, points.z))
         west, south, east, north = points.box
-        taken = self._densify(x - west, y - south, z, east - west, north - south)
-        terrain = Tin(x[taken], y[taken], z[taken])
-        height = points.z - terrain.height_at(points.x.astype(float), points.y.astype(float))
-        height[offered[taken]] = 0
-        return np.where(solid, np.abs(height), np.inf)
+        return offered[self._densify(x - west, y - south, z, east - west, north - south)]
 
     def _densify(
         self, x: np.ndarray, y: np.ndarray, z: np.ndarray, width: float, height: float
@@ -162,7 +166,40 @@ def _seeds(
     column = np.minimum(x / max(width, size) * columns, columns - 1).astype(np.int64)
     square = np.minimum(y / max(height, size) * rows, rows - 1).astype(np.int64) * columns + column
     order = np.lexsort((z, square))
-    return order[np.unique(square[order], return_index=True)[1]]
+    seeds = order[np.unique(square[order], return_index=True)[1]]
+    if min(columns, rows) > 1:
+        return seeds
+    # One seed, or one row of them, tells no slope, and the TIN would never leave the level.
+    tilt = _tilt(x, y, z)
+    more = [_lowest_of_corners(x, y, heights, width, height, size) for heights in (z, z - tilt)]
+    return np.unique(np.concatenate([seeds, *more, _on_the_floor(x, y, z - tilt)]))
+
+
+def _tilt(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Heights on the plane that the lowest quarter of the points lie along."""
+    terms, kept = np.column_stack([x, y, np.ones(len(x))]), np.ones(len(x), bool)
+    for share in (0.7, 0.5, 0.35, 0.25, 0.25, 0.25, 0.25):
+        plane = terms @ np.linalg.lstsq(terms[kept], z[kept])[0]
+        kept = z - plane <= np.quantile(z - plane, share)
+    return plane
+
+
+def _lowest_of_corners(
+    x: np.ndarray, y: np.ndarray, z: np.ndarray, width: float, height: float, size: float
+) -> np.ndarray:
+    """The lowest point of the square in each corner. They overlap, but each holds some ground."""
+    squares = [
+        a & b for a in (x <= size, x >= width - size) for b in (y <= size, y >= height - size)
+    ]
+    return np.array([np.where(s, z, np.inf).argmin() for s in squares if s.any()], np.int64)
+
+
+def _on_the_floor(x: np.ndarray, y: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """The outermost points on a plane, provided that next to nothing lies below it."""
+    on = np.flatnonzero(np.abs(above) < _BORDER_SLACK)
+    if len(on) < 0.2 * len(x) or np.mean(above < -1) > 0.01:
+        return on[:0]
+    return on[[(a * x[on] + b * y[on]).argmax() for a in (-1, 1) for b in (-1, 1)]]
 
 
 def _border(width: float, height: float) -> np.ndarray:

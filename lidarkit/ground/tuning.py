@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,8 @@ from lidarkit.core.cloud import coordinates
 from lidarkit.core.history import is_simulated
 from lidarkit.errors import LidarkitError
 from lidarkit.ground.adaptive.method import Adaptive
-from lidarkit.ground.classify import Method, checked_method, classify_ground
+from lidarkit.ground.classify import classify_ground
+from lidarkit.ground.methods import Method, checked_method
 from lidarkit.ground.ptd import PTD
 from lidarkit.ground.scoring import ground_mask, score
 from lidarkit.ground.smrf import SMRF
@@ -93,7 +95,7 @@ class Tuning(Result):
 
     def _card(self) -> Card:
         facts = {
-            "Best setting": f"lk.{self.best!r}",
+            "Best setting": ("lk." if type(self.best) in _SEARCHED else "") + repr(self.best),
             "Total error at the start": f"{self.start_total:.2%}",
             "Tuned, on the same points": f"{self.trials['total'].min():.2%}",
             "Tuned, on quarters left out": f"{self.held_out_total:.2%}",
@@ -129,7 +131,12 @@ def tune(
     truth = ground_mask(cloud if reference is None else reference, "reference")
     if truth.all() or not truth.any():
         raise LidarkitError("tune needs a reference with both ground (class 2) and other points.")
-    values = values or _SEARCHED[type(start)]
+    values = values or _SEARCHED.get(type(start), {})
+    if not (values and is_dataclass(start) and isinstance(start, Hashable)):
+        raise LidarkitError(
+            "To tune a filter of your own, make it a frozen dataclass with a __call__ method, and "
+            "give the values to try for its fields."
+        )
     known = [field.name for field in fields(start)]
     for name, options in values.items():
         if name not in known or np.ndim(options) != 1 or not len(options):
@@ -147,7 +154,9 @@ def tune(
     quarter = 2 * (x > np.median(x)) + (y > np.median(y))
     rows, wrong = [], []
     for setting in tqdm(settings, "Tuning", leave=False, disable=None, delay=2):
-        found = ground_mask(classify_ground(cloud, setting), "result")
+        with warnings.catch_warnings():  # A poor setting is expected here, and its score says so.
+            warnings.filterwarnings("ignore", ".* echoes but no ground")
+            found = ground_mask(classify_ground(cloud, setting), "result")
         result = score(found, truth)
         rates = {name: getattr(result, name) for name in ("type1", "type2", "total", "kappa")}
         rows.append({name: getattr(setting, name) for name in values} | rates)

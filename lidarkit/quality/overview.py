@@ -20,6 +20,7 @@ def write_overview(
     facts: Mapping[str, str],
     rasters: tuple[xr.DataArray, xr.DataArray, xr.DataArray],
     accuracy: AccuracyReport | None,
+    doubt: xr.DataArray | None = None,
 ) -> None:
     """Write the report, with `facts` about the `rasters`: DEM, DSM and distance to the ground."""
     dem, dsm, distance = rasters
@@ -35,7 +36,10 @@ def write_overview(
             "magma_r",
             (0, 10),
         ),
+        (doubt, "Where the ground filter is unsure", "Doubt", "magma_r", (0, 2)),
     ):
+        if raster is None:
+            continue
         figures.append(Figure(8.5, height, simulated=is_simulated(dem)))
         draw_raster(figures[-1].add_subplot(title=title), raster, label, cmap, limits)
     chapters = [*points, Chapter("Models", facts=facts, figures=figures)]

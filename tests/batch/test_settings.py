@@ -128,8 +128,8 @@ def test_an_edit_across_seams_mends_the_kept_classes(flat, tmp_path, kind):
 
 
 def test_a_change_redoes_just_what_it_must(flat, tmp_path, monkeypatch):
-    out, filtered, classify = tmp_path / "out", [], modelling.classify_ground
-    monkeypatch.setattr(modelling, "classify_ground", lambda *a: filtered.append(1) or classify(*a))
+    out, filtered, classify = tmp_path / "out", [], modelling.filtered
+    monkeypatch.setattr(modelling, "filtered", lambda *a: filtered.append(1) or classify(*a))
 
     def run(**options):
         before = {path: path.stat().st_mtime_ns for path in out.glob("*.laz")}

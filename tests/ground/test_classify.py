@@ -46,6 +46,9 @@ def test_only_the_promised_classes_change(method):
         (7, 0, None, 7),
         (18, 0, None, 18),
         (9, 0, None, 9),
+        (17, 0, None, 17),
+        (17, -9, None, 17),
+        (20, 0, None, 20),
         (1, 0, "withheld", 1),
         (1, 0, "synthetic", 1),
     ]
@@ -58,9 +61,8 @@ def test_only_the_promised_classes_change(method):
     result = lk.classify_ground(cloud, method)
     assert list(result.classification[inner[: len(cases)]]) == [case[-1] for case in cases]
     xr.testing.assert_identical(cloud, before)
-    xr.testing.assert_identical(
-        result.drop_vars("classification"), before.drop_vars("classification")
-    )
+    xr.testing.assert_equal(result.drop_vars("classification"), before.drop_vars("classification"))
+    assert before.attrs.items() <= result.attrs.items()
 
 
 @each_method
@@ -217,9 +219,22 @@ def test_isprs_against_the_published_and_the_peers(method, limit):
 @pytest.mark.parametrize(
     ("name", "best_peer"), [("forest_massif_central", 0.148), ("forest_coromandel", 1.217)]
 )
-def test_steep_real_forest_that_the_filter_was_not_fitted_on(name, best_peer):
+def test_steep_real_forest(name, best_peer):
     cloud = lk.read_points(real(f"{name}/*.laz"))
     xyz = np.column_stack([cloud[axis] - cloud[axis].min() for axis in "xyz"])
     found, truth = xyz[classes(cloud) == 2], xyz[cloud.classification == 2][::10]
     errors = LinearNDInterpolator(found[:, :2], found[:, 2])(truth[:, :2]) - truth[:, 2]
     assert np.sqrt(np.nanmean(errors**2)) < best_peer
+
+
+@pytest.mark.parametrize(("size", "angle", "slope"), [(25, 1, 0.1), (42, 1, 0.05), (42, 8, 0.5)])
+def test_ptd_finds_the_slope_of_a_tile_that_holds_one_seed(size, angle, slope):
+    u, v = np.random.default_rng(1).uniform(0, size, (2, 8 * size**2))
+    house = (abs(u - 0.7 * size) < 5) & (abs(v - 0.5 * size) < 5)
+    cloud = cloud_of(EAST + u, NORTH + v, slope * (u + 0.5 * v) + 6 * house)
+    assert lk.ground.score(lk.classify_ground(cloud, lk.PTD(max_angle=angle)), ~house).total < 0.01
+
+
+def test_ptd_on_a_small_real_slope():
+    cloud = lk.read_points(real("au_house_slope/*.laz"))
+    assert lk.ground.score(lk.classify_ground(cloud, lk.PTD()), cloud).total < 0.1

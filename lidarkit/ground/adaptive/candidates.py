@@ -24,18 +24,25 @@ class Candidates:
     ----------
     index : 2D array of int32
         The lowest point that could be solid ground, or -1.
-    top : 2D array of float32
-        The height of the highest echo.
+    second, top : 2D array of float32
+        The height of the next such point, which is infinite without one, and of the highest echo.
+    water : array of bool
+        The points that came with the class of water.
     """
 
     xyz: tuple[np.ndarray, np.ndarray, np.ndarray]
     cell: float
     corner: tuple[float, float]
     index: np.ndarray
+    second: np.ndarray
     top: np.ndarray
+    water: np.ndarray
 
     @classmethod
-    def of(cls, points: LocalPoints, solid: np.ndarray) -> "Candidates":
+    def of(cls, points: LocalPoints) -> "Candidates":
+        # Low points stay in. Under a closed canopy they are all the ground that there is.
+        solid = points.usable & ~points.pierced
+        solid = solid if solid.any() else points.usable
         # A metre, doubled until the points are less than three cells apart.
         cell = 2.0 ** max(math.ceil(math.log2(max(points.spacing, 1) / 2.8)), 0)
         points.grid(cell)  # Refuses an area that is too large.
@@ -45,8 +52,8 @@ class Candidates:
             max(math.ceil((points.box[2] - west) / cell), 1),
         )
         xyz = points.x, points.y, points.z
-        index, top = _extremes(*xyz, points.usable, solid, west, south, cell, *shape)
-        return cls(xyz, cell, (west, south), index, top)
+        index, second, top = _extremes(*xyz, points.usable, solid, west, south, cell, *shape)
+        return cls(xyz, cell, (west, south), index, second, top, points.water)
 
     def evidence(self, rows: slice, columns: slice) -> Evidence:
         """The evidence on the candidates within a window that starts at whole coarse cells."""
@@ -55,7 +62,9 @@ class Candidates:
         x, y, z = (values[index] for values in self.xyz)
         x = (x - np.float32(self.corner[0])) / cell - np.float32(columns.start)
         y = (y - np.float32(self.corner[1])) / cell - np.float32(rows.start)
-        return Evidence(Patch.of(x, y, z / cell, occupied), self.top[rows, columns][occupied] - z)
+        cover, gap = (heights[rows, columns][occupied] - z for heights in (self.top, self.second))
+        gap[np.isinf(gap)] = -0.5
+        return Evidence(Patch.of(x, y, z / cell, occupied), cover, gap, self.water[index])
 
     def log_odds(self, networks: Sequence[Network]) -> np.ndarray:
         """For each cell, the log-odds that its candidate is ground; minus infinity without one."""
@@ -93,13 +102,13 @@ def _extremes(
     cell: float,
     rows: int,
     columns: int,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     index = np.full((rows, columns), -1, np.int32)
     low, top = (
         np.full((rows, columns), np.inf, np.float32),
         np.full((rows, columns), -np.inf, np.float32),
     )
-    per_metre = 1 / cell
+    second, per_metre = low.copy(), 1 / cell
     for p in range(len(x)):
         if usable[p]:
             i, j = (
@@ -107,9 +116,10 @@ def _extremes(
                 min(int((x[p] - west) * per_metre), columns - 1),
             )
             top[i, j] = max(top[i, j], z[p])
-            if z[p] <= low[i, j] and solid[p]:
+            if z[p] <= second[i, j] and solid[p]:
+                second[i, j] = max(low[i, j], z[p])
                 # Equal heights are settled by place, so the points' order is of no account.
                 q = index[i, j]
-                if z[p] < low[i, j] or (x[p], y[p]) < (x[q], y[q]):
+                if z[p] < low[i, j] or (z[p] == low[i, j] and (x[p], y[p]) < (x[q], y[q])):
                     low[i, j], index[i, j] = z[p], p
-    return index, top
+    return index, second, top

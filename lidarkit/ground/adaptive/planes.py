@@ -5,7 +5,7 @@ import numpy as np
 from lidarkit.geometry.kernels import in_blocks, kernel
 from lidarkit.ground.adaptive.patch import Patch
 
-_SCALES = (16, 8, 4, 2, 1)
+SCALES = (16, 8, 4, 2, 1)
 
 
 def plane_residuals(patch: Patch, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -15,9 +15,9 @@ def plane_residuals(patch: Patch, weight: np.ndarray) -> tuple[np.ndarray, np.nd
     candidate out, the scatter about that plane, and the weight per area. Two rows of steepness
     follow. Where a scale has too few points for a plane, it leans on the next coarser one.
     """
-    rows = np.empty((3 * len(_SCALES) + 2, len(weight)), np.float32)
+    rows = np.empty((3 * len(SCALES) + 2, len(weight)), np.float32)
     plane = np.zeros((3, len(weight)), np.float32)
-    for level, scale in enumerate(_SCALES):
+    for level, scale in enumerate(SCALES):
         shape = tuple((side - 1) // scale + 3 for side in patch.owner.shape)
         sums = _sum_moments(patch.x, patch.y, patch.z, weight, scale, *shape)
         own = rows[3 * level : 3 * level + 3]

@@ -15,12 +15,26 @@ _REACH = 60.0
 
 
 def steps_climbed(patch: Patch) -> np.ndarray:
-    """Rows: the net height of the walls climbed on the way here, and the rise above a 17° ramp."""
+    """Rows: the net height of the walls climbed on the way here, and the rise above a 17° ramp.
+
+    The last two are for walls on opposite sides, which a bridge has and a terrace has not.
+    """
     readings = np.empty((2, 8, len(patch.z)), np.float32)
     on_threads(
         lambda k: _climb(*patch.arrays, *_DIRECTIONS[k], readings[0, k], readings[1, k]), range(8)
     )
-    return np.concatenate(on_threads(lambda reading: _ranked(reading, _RANKS), readings))
+    both = np.minimum(readings[0, :4], readings[0, :3:-1])
+    ranked = on_threads(lambda reading: _ranked(reading, _RANKS), readings)
+    return np.vstack([*ranked, both.max(axis=0), both.mean(axis=0)])
+
+
+def water_in_sight(patch: Patch, is_water: np.ndarray) -> np.ndarray:
+    """How near known water is, summed over the directions. No house has water on every side."""
+    total, out = np.zeros_like(patch.z), np.empty((3, len(patch.z)), np.float32)
+    for direction in _DIRECTIONS if is_water.any() else ():
+        _look(*patch.arrays, is_water, np.zeros_like(out[:2]), *direction, out)
+        total += np.sqrt(np.maximum(1 - out[2] / np.float32(0.2 * _REACH), 0))
+    return total
 
 
 def ground_in_sight(patch: Patch, is_ground: np.ndarray, slopes: np.ndarray) -> np.ndarray:
