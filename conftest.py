@@ -5,6 +5,9 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+# A package hands on its modules' functions, whose examples run where they are defined.
+collect_ignore_glob = ["lidarkit/*__init__.py"]
+
 os.environ["LIDARKIT_OFFLINE"] = "1"
 settings.register_profile(
     "seeded",

@@ -77,3 +77,10 @@ def raster_of(surface=plane, size=40, cell=1.0, crs="EPSG:3826"):
     x, y = EAST + centres, NORTH + centres[::-1]
     raster = xr.DataArray(surface(*np.meshgrid(x, y)), {"y": y, "x": x}, dims=("y", "x"))
     return raster.rio.write_crs(crs) if crs else raster
+
+
+def without_history(data):
+    """A cloud or raster to compare with one that other calls made."""
+    data = data.copy(deep=False)
+    data.attrs = {k: v for k, v in data.attrs.items() if not k.startswith("lidarkit_history")}
+    return data

@@ -6,7 +6,7 @@ import rioxarray
 from hypothesis import given
 from hypothesis import strategies as st
 from rasterio.transform import Affine
-from support import EAST, NORTH, ground_cloud, plane, raster_of, real
+from support import EAST, NORTH, ground_cloud, plane, raster_of, real, without_history
 
 import lidarkit as lk
 
@@ -255,7 +255,8 @@ def test_every_interleave_is_read_lazily(tmp_path, monkeypatch, interleave, kind
 def test_lazy_blocks_are_set_upright(tmp_path, monkeypatch, turn):
     monkeypatch.setattr("lidarkit.io.raster_values._BLOCK_VALUES", 100)
     path = tiff(tmp_path / "in.tif", np.arange(600).reshape(20, 30), NORTH_UP * turn)
-    assert lk.read_raster(path, lazy=True).compute().identical(lk.read_raster(path))
+    lazy, whole = lk.read_raster(path, lazy=True).compute(), lk.read_raster(path)
+    assert without_history(lazy).identical(without_history(whole))
 
 
 def test_a_lazy_cube_is_written_and_notices_a_changed_file(tmp_path):

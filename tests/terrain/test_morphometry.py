@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import ndimage
-from support import ground_cloud, raster_of, real
+from support import ground_cloud, raster_of, real, without_history
 
 import lidarkit as lk
 
@@ -165,7 +165,7 @@ def test_ground_density_counts_only_ground_and_holds_at_the_edge():
 def test_results_are_rasters_like_any_other(tmp_path):
     dem = raster_of().assign_attrs(simulated=1).astype("int16")
     slope = lk.terrain.slope(dem[::-1])
-    assert slope.identical(lk.terrain.slope(dem))
+    assert without_history(slope).identical(without_history(lk.terrain.slope(dem)))
     again = lk.read_raster(lk.write_raster(slope, tmp_path / "slope.tif"))
     assert (again.rio.crs, again.attrs["simulated"]) == (dem.rio.crs, 1)
     assert lk.terrain.aspect(dem * 0, method="gaussian").isnull().all()
