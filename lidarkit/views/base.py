@@ -8,6 +8,7 @@ import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from html import escape
 from typing import Any, Self
 
@@ -53,7 +54,8 @@ class View:
         self._input = Watcher(self._lost_input)
         self._input.watch({input_signal: input_signal.revision})
         if self._born and name:
-            address = name, type(self).__name__, self._born.cell
+            # Sliders may take the place of a Live step, of which they are a kind.
+            address = name, type(self).__mro__[-3].__name__, self._born.cell
             if (earlier := _named.get(address)) and earlier._born is not self._born:
                 _replaced.append((address, earlier, self))
             else:
@@ -130,6 +132,14 @@ class View:
         if not delay:
             self._trouble("answer", small_text(WORKING))
         self._loop.call_soon_threadsafe(self._loop.call_later, delay, _take_turn, self._loop)
+
+    def _in_turn(self, control: Any) -> Callable[[], Any]:
+        """A reader of a control as it was when the user did what is now being answered."""
+        then = [control.value]
+        control.observe(
+            lambda change: self._answer(partial(then.append, change["new"]), 0.001), "value"
+        )
+        return lambda: then[-1]
 
     def _follow(
         self, part: str, action: Callable[..., object], *args: Any, always: bool = False

@@ -41,12 +41,13 @@ def end(run: kernel.Run) -> None:
     for signal in list(seen):
         seen |= {basis: min(n, seen.get(basis, n)) for basis, n in signal.basis.items()}
     old = []
-    for name in _used(run.code):
+    used, stored = _names_of(run.code)
+    for name in used:
         for signal, revision in _behind.get(name, {}).items():
             seen[signal] = min(revision, seen.get(signal, revision))
             old += [name] * (signal.revision != revision)
     for name, identity in _identities().items():
-        if before.get(name) != identity:
+        if before.get(name) != identity or (seen and name in stored):
             # A function reads its variables only when it is called.
             value = kernel.variables()[name]
             _behind[name] = {} if isinstance(value, FunctionType) else seen
@@ -82,8 +83,8 @@ def _identities() -> dict[str, int]:
     return {name: id(value) for name, value in list(kernel.variables().items()) if name[0] != "_"}
 
 
-def _used(code: str) -> set[str]:
-    """The variables that a cell reads before it sets them, also through its own functions."""
+def _names_of(code: str) -> tuple[set[str], set[str]]:
+    """The variables that a cell or its functions read before setting them, and those it sets."""
     names, stored = set(), set()
     with suppress(SyntaxError, ValueError):
         compiled = compile(kernel.shell().transform_cell(code), "cell", "exec")
@@ -98,4 +99,4 @@ def _used(code: str) -> set[str]:
     for name in list(names):
         if getattr(value := variables.get(name), "__globals__", None) is variables:
             names |= names_in(value.__code__) - stored  # type: ignore[union-attr]
-    return names
+    return names, stored

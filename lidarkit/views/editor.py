@@ -131,7 +131,8 @@ class Editor(View):
 
     def _retire(self, successor: View) -> None:
         super()._retire(successor)
-        self._map._retire(cast("Editor", successor)._map)
+        if hasattr(self, "_map"):  # It has none if making it failed.
+            self._map._retire(cast("Editor", successor)._map)
 
     def _applied(self, original: xr.Dataset) -> xr.Dataset:
         coordinates(original, "An Editor")

@@ -58,10 +58,14 @@ def _show_error(error: LidarkitError) -> list[str]:
     from IPython.display import display
 
     from lidarkit.views.cards import error_html
+    from lidarkit.views.sliders import Sliders
 
     _display(error_html(error), str(error))
-    if (view := getattr(error, "_view", None)) and not view._is_displayed and view._controls:
-        display(view)  # Another setting may be the cure.
+    if failed := getattr(error, "_view", None):  # Another setting may be the cure.
+        for view in list(kernel.variables().values()):
+            is_hidden = isinstance(view, Sliders) and not view._is_displayed
+            if is_hidden and (view is failed or view._is_starting):
+                display(view)
     return ["The notebook stopped here."]
 
 

@@ -1,5 +1,6 @@
 """Telling a notebook which data it is working on, and which optional steps it can take."""
 
+import dis
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -85,7 +86,10 @@ def identify(given: Iterable[Any], functions: Iterable[Any] = ()) -> tuple[Ident
 def names_in(code: CodeType) -> set[str]:
     """The global names that some code may use."""
     inner = (names_in(part) for part in code.co_consts if isinstance(part, CodeType))
-    return set(code.co_names).union(*inner)
+    loads = (
+        step for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+    )
+    return {step.argval for step in loads}.union(*inner)
 
 
 def _used_by(function: Any, seen: set[int]) -> Iterator[Any]:
@@ -131,11 +135,17 @@ def _identify(main: Any) -> Identity:
         files = (
             p for p in path.rglob("*") if p.is_file() and p.name[0] != "." and p.stat().st_size
         )
-        if (first := min(files, default=path)) is path:
+        if (first := min(files, key=_rank, default=path)) is path:
             raise LidarkitError(f"The folder {path} is empty.")
     elif set("*?") & set(path.name):
         first = min(path.parent.glob(path.name), default=path)
     return path.resolve().name, checksum_of(describe_file(existing_file(first)))[:12]
+
+
+def _rank(file: Path) -> tuple[bool, bool, Path]:
+    """A survey's own files come before its notes, and before the copies that QGIS makes."""
+    is_data = file.suffix.lower() in (".las", ".laz", ".tif", ".tiff", ".jpg", ".jpeg", ".img")
+    return not is_data, file.name.endswith(".copc.laz"), file
 
 
 def _claim(output: Path, identity: Identity, record: Path) -> None:

@@ -45,7 +45,8 @@ class Kept:
         self._events = self._own(self._file.events())
         self._restored = {event["id"] for event in self._events}
         self._note = ""
-        self._earlier = [] if self._events else self._on_earlier_data()
+        is_begun = any(event["do"] != "click" for event in self._events)
+        self._earlier = [] if is_begun else self._on_earlier_data()
 
         self.undo_button = view._button("Undo", undo or self.undo)
         self.redo_button = view._button("Redo", self.redo)
@@ -92,7 +93,7 @@ class Kept:
             self._file.append(*(each for each in self._events if each["id"] in lost), event)
             stored = self._own(self._file.events())
         is_foreign = any(each["id"] not in known | {event["id"]} for each in stored)
-        self._events, self._earlier = stored, []
+        self._events, self._earlier = stored, self._earlier if do == "click" else []
         self._note = "Work from another window on this notebook was added. " * is_foreign
         if self._file.unsaved and not kernel.shell():
             warn(self._file.unsaved)

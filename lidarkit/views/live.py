@@ -188,7 +188,8 @@ class Live(View):
         self._say("failed" if self._error else f"✓ {self._seconds:.2f} s")
 
     def _say(self, state: str) -> None:
-        self._status.value = f'<span class="lidarkit-status"><code>{escape(self._call())}</code> &nbsp;{state}</span>'
+        line = f"<code>{escape(self._call())}</code> &nbsp;{state}"
+        self._status.value = f'<span class="lidarkit-status">{line}</span>'
 
     def _source(self, name: str, value: Any) -> str:
         """A value as code; data goes by its name in the notebook, or else the argument's."""

@@ -1,6 +1,7 @@
 """Mending the outlines of landslides by hand, on a map and draped in 3D."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import geopandas
@@ -104,6 +105,7 @@ class OutlineEditor(View):
             )
             for name, choices in (_ATTRIBUTES if attributes is None else attributes).items()
         }
+        self._tool_then = self._in_turn(self._tool)
         self._tool.observe(lambda _: self._answer(self._show_state), "value")
         self._status = ipywidgets.HTML()
         self.widget = column(
@@ -139,11 +141,11 @@ class OutlineEditor(View):
 
     def _used(self, shape: shapely.Geometry) -> bool:
         """Take a click or a drawing for the chosen tool."""
-        self._answer(lambda: self._use(shape))
+        self._answer(partial(self._use, self._tool_then(), shape))
         return True
 
-    def _use(self, shape: shapely.Geometry) -> None:
-        match self._tool.value, shape.geom_type:
+    def _use(self, tool: str, shape: shapely.Geometry) -> None:
+        match tool, shape.geom_type:
             case "Grow", "Point":
                 assert self._layers is not None
                 grown = grow(self._layers, shape.coords[0], tolerance=self._tolerance.value)

@@ -53,6 +53,7 @@ class TrainingAreas(View):
         self.widget = stacked(tools, self._summary, self._kept.widget, self._message)
         self._name_it = self._button("Add the drawn area", self._add_unnamed)
         tools.children += (self._name_it,)
+        self._class_then = self._in_turn(self._class)
         area._takes, area._on_change = self._drew, self._show_waiting
         self._work_out()
 
@@ -87,8 +88,8 @@ class TrainingAreas(View):
         catch_up()
 
     def _drew(self, shape: Any) -> bool:
-        if isinstance(shape, shapely.Polygon) and self._class.value.strip():
-            self.add(shape, self._class.value)
+        if isinstance(shape, shapely.Polygon) and self._class_then().strip():
+            self.add(shape, self._class_then())
             return True
         return False  # A polygon stays on the map until it has a class.
 

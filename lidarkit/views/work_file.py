@@ -113,6 +113,7 @@ def parse(content: bytes) -> tuple[list[Event], str]:
         elif isinstance(entry, dict) and "format_version" in entry:
             return [], f"has format version {entry['format_version']}, which needs a later lidarkit"
         elif isinstance(entry, dict) and all(isinstance(entry.get(key), str) for key in _TEXTS):
+            events.pop(entry["id"], None)  # One that was saved anew stands at its later place.
             events[entry["id"]] = entry
         else:
             is_whole = False

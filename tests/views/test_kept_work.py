@@ -1,5 +1,6 @@
 """Hand work that is kept, and views that follow views. A new view stands for a new kernel."""
 
+import asyncio
 import json
 import pickle
 
@@ -263,3 +264,33 @@ def test_an_export_that_no_longer_applies_is_renamed_and_an_input_is_not(tmp_pat
     lk.read_raster(tmp_path / "input.tif")
     lk.views.set_aside(tmp_path, "*.tif")
     assert {path.name for path in tmp_path.iterdir()} == {"a.tif", "earlier.tif.old", "input.tif"}
+
+
+def test_work_is_saved_anew_in_order_if_its_file_goes(folder):
+    (tuned := sliders()).set(width=4)
+    next(folder.glob("*.jsonl")).unlink()
+    tuned.set(width=7)
+    assert tuned.value == sliders().value == 21
+
+
+def test_a_folder_is_the_same_input_with_notes_added(tmp_path):
+    (tiles := tmp_path / "tiles").mkdir()
+    (tiles / "b.laz").write_text("points")
+    lk.views.keep_work(tiles)
+    sliders().set(width=7)
+    for name in ("README.txt", "b.copc.laz"):
+        (tiles / name).write_text("added")
+    lk.views.keep_work(tiles)
+    assert sliders().value == 21
+
+
+def test_a_drawing_takes_the_class_that_was_chosen_when_it_was_drawn():
+    async def while_busy():
+        training = lk.views.TrainingAreas(area := new_map())
+        training._class.value = "forest"
+        area._answer(lambda: area.draw(box(1, 1, 6, 6)))
+        training._class.value = "water"
+        await asyncio.sleep(0.05)
+        return training.polygons["class"].tolist()
+
+    assert asyncio.run(while_busy()) == ["forest"]
