@@ -2,6 +2,8 @@
 
 import os
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import nbformat
@@ -20,6 +22,12 @@ def unavailable(reason):
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+def pdal(*arguments):
+    if not (program := os.environ.get("PDAL") or shutil.which("pdal")):
+        unavailable("needs PDAL; put it on PATH, or name it in PDAL")
+    return subprocess.run([program, *map(str, arguments)], capture_output=True, check=True).stdout
 
 
 def real(pattern):

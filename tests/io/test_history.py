@@ -7,7 +7,6 @@ import inspect
 import json
 import pickle
 import shutil
-import subprocess
 from pathlib import Path
 
 import geopandas
@@ -21,7 +20,7 @@ import shapely
 import xarray as xr
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
-from support import unavailable
+from support import pdal
 
 import lidarkit as lk
 from lidarkit.cli import main
@@ -175,11 +174,9 @@ def test_a_long_history_fits_and_replaces_the_sources(long, dem, tmp_path):
 
 
 def test_pdal_reads_a_file_with_a_long_history(long, tmp_path):
-    if not shutil.which("pdal"):
-        unavailable("PDAL is not installed")
     path = lk.write_points(long, tmp_path / "a.laz")
-    told = subprocess.run(["pdal", "info", "--stats", path], capture_output=True, check=True)
-    assert json.loads(told.stdout)["stats"]["statistic"][0]["count"] == 6000
+    told = pdal("info", "--stats", path)
+    assert json.loads(told)["stats"]["statistic"][0]["count"] == 6000
 
 
 def retagged(dem, path, change):

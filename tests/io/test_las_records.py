@@ -1,11 +1,8 @@
 """What a LAS file says besides its coordinates: extra bytes, datums, time, colours, version."""
 
 import json
-import os
 import pickle
-import shutil
 import struct
-import subprocess
 
 import laspy
 import numpy as np
@@ -16,7 +13,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from laspy.vlrs.vlrlist import VLRList
-from support import EAST, NORTH, cloud_of, ground_cloud, raster_of, real, unavailable
+from support import EAST, NORTH, cloud_of, ground_cloud, pdal, raster_of, real
 
 import lidarkit as lk
 from lidarkit.core.crs import crs_of, height_unit, vertical_datum, with_crs
@@ -277,12 +274,6 @@ def test_an_input_is_replaced_only_on_purpose(tmp_path):
     with pytest.raises(lk.LidarkitError, match="overwrite=True"):
         lk.write_points(cloud, path)
     assert len(laspy.read(lk.write_points(cloud, path, overwrite=True))) == 2
-
-
-def pdal(*arguments):
-    if not (program := os.environ.get("PDAL") or shutil.which("pdal")):
-        unavailable("needs PDAL; put it on PATH, or name it in PDAL")
-    return subprocess.run([program, *map(str, arguments)], capture_output=True, check=True).stdout
 
 
 @pytest.mark.parametrize("point_format", [None, 1, 6])
