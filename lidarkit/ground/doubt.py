@@ -71,7 +71,8 @@ def doubt_of(classified: xr.Dataset, spans: np.ndarray, dem: xr.DataArray) -> xr
     """The doubt on a `dem` of a cloud, or of a part of it, given its `other_terrains`."""
     x, y, z = clouds.coordinates(classified, "map_doubt")
     units, corner = metric_units(classified, "map_doubt"), transform_of(dem)
-    grid = Grid(round(corner.c / corner.a), round(corner.f / corner.a), *dem.shape, corner.a)
+    rows, columns = dem.shape
+    grid = Grid(round(corner.c / corner.a), round(corner.f / corner.a), rows, columns, corner.a)
     # The DEM is empty where the ground was lost over a wide area, and there doubt matters most.
     land = clouds.measurements(classified) & ~clouds.in_classes(classified, [clouds.WATER])
     land &= inside(box_of(dem), x, y)

@@ -102,7 +102,8 @@ class WorkFile:
 
 def parse(content: bytes) -> tuple[list[Event], str]:
     """The events that can be read, and what is wrong with the file, if anything."""
-    events, has_heading = {}, False
+    events: dict[str, Event] = {}
+    has_heading = False
     is_whole = not content or content.endswith(b"\n")
     for line in filter(bytes.strip, content.splitlines()):
         entry = None

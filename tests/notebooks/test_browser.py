@@ -74,7 +74,7 @@ def test_editing_on_the_stand_in(tmp_path):
         lab.run_all()
         expect(lab.cell("methods = ")).to_contain_text("SIMULATED DATA")
         output = lab.cell("lk.views.Editor(")
-        overlay = output.locator(".leaflet-image-layer")
+        overlay = output.locator(".leaflet-image-layer").first  # The DEM, under the doubt.
         original = overlay.get_attribute("src")
 
         lab.draw(output, "polygon", [(0.46, 0.25), (0.54, 0.25), (0.5, 0.45)])
