@@ -29,6 +29,8 @@ class DoubtfulPlaces:
         self._text = ipywidgets.HTML()
         self.widget = ipywidgets.HBox([self.previous, self.next, self._text])
         area._follow("doubt", self._take, doubt)
+        if "Doubt" in area._layers:
+            area._opacity.value = 0.5  # The relief must show through.
 
     def _take(self, doubt: xr.DataArray) -> None:
         doubt = single_band(doubt, "An Editor's doubt=")
@@ -48,7 +50,7 @@ class DoubtfulPlaces:
         line, metres = self._places[self._now]
         area = self._area
         area._map.center, area._map.zoom = area._frame.view_of(
-            line.buffer(line.length / 2).bounds, 360
+            line.buffer(line.length / 8).bounds, 360
         )
         area.draw(line)
         self._say(f"Place {self._now + 1} of {len(self._places)}: up to {metres:.1f} m.")
