@@ -38,7 +38,10 @@ def extent(path):
 
 
 def assert_exports_lie_at(folder, places):
-    """Each export lies at one of some places: a longitude and latitude, or else a bare x and y."""
+    """Each export lies at one of some places: in degrees, or else as a bare x and y.
+
+    A place is a point near the export, or the west, south, east and north of the data.
+    """
     assert exports_in(folder)
     for path in exports_in(folder):
         if found := extent(path):
@@ -55,4 +58,10 @@ def assert_exports_lie_at(folder, places):
             ]
             box = shapely.MultiPoint([bounds[:2], bounds[2:]]).envelope
             reach = SLACK if crs else 500
-            assert any(box.distance(shapely.Point(p)) <= reach for p in wanted), (path.name, bounds)
+            is_there = (
+                box.intersects(shapely.box(*p))
+                if len(p) == 4
+                else box.dwithin(shapely.Point(p), reach)
+                for p in wanted
+            )
+            assert any(is_there), (path.name, bounds)
