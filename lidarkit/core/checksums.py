@@ -83,10 +83,10 @@ def _of_array(values: Any) -> object:
         slabs = (values[start : start + step].squeeze() for start in range(0, len(values), step))
         return values.shape, [_of_array(slab) for slab in slabs]
     # Sums by column notice a changed value and a changed order, at several times a hash's speed.
-    bits = values.reshape(-1).view(f"u{values.dtype.itemsize}")
-    whole = bits.size - bits.size % _COLUMNS
+    bits = np.ascontiguousarray(values).reshape(-1).view(np.uint8)
+    whole = bits.size - bits.size % (8 * _COLUMNS)
     check = zlib.crc32(bits[whole:].tobytes())
     if whole:
-        sums = bits[:whole].reshape(-1, _COLUMNS).sum(axis=0, dtype=np.uint64)
+        sums = bits[:whole].view(np.uint64).reshape(-1, _COLUMNS).sum(axis=0)
         check = zlib.crc32(sums.tobytes(), check)
     return values.shape, check
